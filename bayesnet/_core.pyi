@@ -1,0 +1,87 @@
+from collections.abc import Callable
+from typing import Any, Literal, Protocol, overload
+
+import numpy as np
+
+cpu_target: str
+supported_cpu_targets: tuple[str, ...]
+
+_Point = tuple[np.ndarray, np.ndarray, float]
+_Statistics = dict[str, Any]
+
+class Density(Protocol):
+    @property
+    def n_gradients(self) -> int: ...
+    @overload
+    def __call__(
+        self, position: np.ndarray, rows: np.ndarray | None = None
+    ) -> tuple[float, np.ndarray]: ...
+    @overload
+    def __call__(self, position: np.ndarray, *, gradient: Literal[False]) -> tuple[float, None]: ...
+
+class Precision(Protocol):
+    def data(
+        self,
+        inputs: np.ndarray,
+        mean: np.ndarray,
+        scale: np.ndarray,
+        targets: np.ndarray,
+        weights: np.ndarray,
+    ) -> object: ...
+    def posterior(
+        self,
+        network: object,
+        likelihood: object,
+        layout: object,
+        data: object,
+        n_threads: int = 1,
+        check: Callable[[], None] | None = None,
+    ) -> Density: ...
+    def callback(
+        self,
+        function: Callable[..., tuple[float, Any]],
+        dimension: int,
+        n_rows: int = 0,
+        check: Callable[[], None] | None = None,
+    ) -> Density: ...
+    def transform(self, layout: object, positions: np.ndarray) -> np.ndarray: ...
+    def outputs(self, network: object, weights: np.ndarray, inputs: np.ndarray) -> np.ndarray: ...
+
+float32: Precision
+float64: Precision
+
+def leapfrog(
+    density: Density,
+    metric: object,
+    point: _Point,
+    momentum: np.ndarray,
+    step_size: float,
+    n_steps: int,
+) -> tuple[_Point, np.ndarray, float]: ...
+
+# These take (density, metric, point, momentum, step_size, seed) before their own arguments.
+def tree(
+    *launch: Any,
+    max_depth: int,
+    termination: str,
+    threshold: float = 0.0,
+    center: np.ndarray | None = None,
+) -> tuple[_Point, _Statistics]: ...
+def windowed(*launch: Any, n_steps: int, window: int) -> tuple[_Point, _Statistics]: ...
+def discontinuous(
+    *launch: Any, n_steps: int, coordinates: np.ndarray, jumps: np.ndarray
+) -> tuple[_Point, _Statistics, np.ndarray]: ...
+def microcanonical(
+    *launch: Any, n_steps: int, decoherence_length: float
+) -> tuple[_Point, np.ndarray, np.ndarray]: ...
+def langevin(
+    density: Density,
+    point: _Point,
+    velocity: np.ndarray,
+    rate: np.ndarray,
+    noise_scale: np.ndarray,
+    friction: float,
+    batch_size: int,
+    n_steps: int,
+    seed: int,
+) -> tuple[_Point, np.ndarray, np.ndarray, bool]: ...

@@ -1,0 +1,202 @@
+// Python's view of densities: a network's posterior, or a callback.
+#include <optional>
+
+#include "../network/posterior.hpp"
+#include "exclusive.hpp"
+
+namespace bayesnet {
+namespace {
+
+using namespace pybind11::literals;
+
+// function(position, rows or None, wants_gradient) returns (log density, gradient or None).
+template <class T>
+class Callback final : public Density<T> {
+ public:
+  Callback(py::function function, Index dimension, Index n_rows)
+      : Density<T>(dimension, n_rows), function_(std::move(function)) {
+    require(dimension > 0 && n_rows >= 0, "A density needs a positive dimension.");
+  }
+
+ private:
+  double evaluate(const T* position, T* gradient, Rows rows) override {
+    const py::gil_scoped_acquire locked;
+    const py::object batch =
+        rows.indices ? py::object(Array<Index>(rows.count, rows.indices)) : py::none();
+    const py::tuple result =
+        function_(Array<T>(this->dimension, position), batch, gradient != nullptr);
+    if (gradient) {
+      const Array<T> values = py::object(result[1]);
+      require_shape(values, {this->dimension}, "The gradient");
+      std::copy_n(values.data(), this->dimension, gradient);
+    }
+    return py::float_(py::object(result[0]));
+  }
+
+  py::function function_;
+};
+
+// Lets Ctrl-C, or an exception from `check`, end a call.
+template <class T>
+std::unique_ptr<Density<T>> interruptible(Density<T>* density, py::object check) {
+  std::unique_ptr<Density<T>> owned(density);
+  owned->poll = [check = std::move(check)] {
+    const py::gil_scoped_acquire locked;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (!check.is_none()) check();
+  };
+  return owned;
+}
+
+template <class Value>
+Value field(const py::handle& object, const char* name) {
+  return object.attr(name).cast<Value>();
+}
+
+Network to_network(const py::handle& network) {
+  return {field<std::vector<Index>>(network, "widths"),
+          to_enum<Activation>(network.attr("activation"),
+                              {"identity", "relu", "tanh", "logistic", "gelu"}),
+          field<bool>(network, "fit_intercept")};
+}
+
+Observation to_observation(const py::handle& likelihood, const Network& network) {
+  return {to_enum<Likelihood>(likelihood.attr("name"),
+                              {"logit", "probit", "softmax", "gaussian", "student_t", "poisson"}),
+          field<double>(likelihood, "degrees_of_freedom"), field<double>(likelihood, "log_noise"),
+          field<bool>(likelihood, "learns_noise") ? network.n_weights() : kAbsent};
+}
+
+std::shared_ptr<Prior> to_prior(const py::handle& layout) {
+  std::vector<Block> blocks;
+  std::vector<std::vector<Index>> groups;
+  std::vector<Hyperparameters> runs;
+  for (const py::handle block : layout.attr("blocks")) {
+    const py::dict links = block.attr("links");
+    const auto link = [&](const char* role) {
+      return links.contains(role) ? links[role].cast<Index>() : kAbsent;
+    };
+    blocks.push_back({field<Index>(block, "offset"), field<Index>(block, "rows"),
+                      field<Index>(block, "columns"), field<double>(block, "scale"),
+                      field<bool>(block, "centered"), link("layer"), link("input"), link("gate"),
+                      link("unit"), link("local"), link("slab"), nullptr});
+    groups.push_back(field<std::vector<Index>>(block, "groups"));
+  }
+  for (const py::handle run : layout.attr("hyperparameters")) {
+    runs.push_back({to_enum<Hyperprior>(run.attr("family"), {"log_normal", "inverse_gamma",
+                                                             "half_cauchy", "indicator"}),
+                    field<Index>(run, "offset"), field<Index>(run, "size"),
+                    field<double>(run, "first"), field<double>(run, "second")});
+  }
+  return std::make_shared<Prior>(std::move(blocks), std::move(groups), std::move(runs));
+}
+
+template <class T>
+std::shared_ptr<Data<T>> make_data(const py::array& inputs, std::vector<double> mean,
+                                   std::vector<double> scale, const Array<double>& targets,
+                                   const Array<double>& weights) {
+  const bool is_double = inputs.dtype().equal(py::dtype::of<double>());
+  require(inputs.ndim() == 2 && (is_double || inputs.dtype().equal(py::dtype::of<float>())),
+          "The inputs must be a float32 or float64 matrix.");
+  const RawMatrix matrix{static_cast<const char*>(inputs.data()),
+                         is_double,
+                         inputs.shape(0),
+                         inputs.shape(1),
+                         inputs.strides(0),
+                         inputs.strides(1)};
+  require(Index(mean.size()) == matrix.n_columns && mean.size() == scale.size(),
+          "Each input needs a mean and a scale.");
+  require(matrix.n_rows <= kLargestSize, "The data may have at most 2**30 rows.");
+  require_shape(targets, {matrix.n_rows}, "targets");
+  require_shape(weights, {matrix.n_rows}, "weights");
+  return std::make_shared<Data<T>>(
+      matrix, std::move(mean), std::move(scale), targets.data(), weights.data(),
+      std::make_shared<py::tuple>(py::make_tuple(inputs, targets, weights)));
+}
+
+template <class T>
+py::tuple evaluate(Density<T>& density, const Array<T>& position,
+                   const std::optional<Array<Index>>& rows, bool wants_gradient) {
+  const Buffer<T> at = to_buffer(position, density.dimension, "position");
+  const Buffer<Index> batch = rows ? to_buffer(*rows, rows->size(), "rows") : Buffer<Index>();
+  require(!rows || !batch.empty(), "A minibatch needs at least one row.");
+  for (const Index row : batch) require(row >= 0 && row < density.n_rows, "A row is out of range.");
+  Buffer<T> gradient(wants_gradient ? density.dimension : 0);
+  const double value = with_density(density, [&] {
+    return density(at.data(), wants_gradient ? gradient.data() : nullptr,
+                   {rows ? batch.data() : nullptr, Index(batch.size())});
+  });
+  return py::make_tuple(value, wants_gradient ? py::object(to_array(gradient)) : py::none());
+}
+
+template <class T>
+Array<T> transform(const py::object& layout, const Array<T>& positions) {
+  const auto prior = to_prior(layout);
+  require(positions.ndim() == 2, "positions must be a matrix.");
+  const Index n_draws = positions.shape(0), dimension = prior->dimension();
+  require_shape(positions, {n_draws, dimension}, "positions");
+  Array<T> values({n_draws, dimension});
+  Buffer<T> scales(dimension);
+  for (Index start = 0; start < n_draws * dimension; start += dimension) {
+    kernels<T>().transform(prior->view(), positions.data() + start, values.mutable_data() + start,
+                           scales.data());
+  }
+  return values;
+}
+
+template <class T>
+Array<T> outputs(const py::object& description, const Array<T>& weights, const Array<T>& inputs) {
+  const Network network = to_network(description);
+  require(weights.ndim() == 2 && weights.shape(1) >= network.n_weights(),
+          "weights must be a matrix with one full set of weights in each row.");
+  require(inputs.ndim() == 2, "inputs must be a matrix.");
+  const Index n_draws = weights.shape(0), stride = weights.shape(1), n_rows = inputs.shape(0);
+  require_shape(inputs, {n_rows, network.n_inputs()}, "inputs");
+  Array<T> result({n_draws, network.n_outputs(), n_rows});
+  T* destination = result.mutable_data();
+  {
+    const py::gil_scoped_release unlocked;
+    predict(network, weights.data(), n_draws, stride, inputs.data(), n_rows, destination);
+  }
+  return result;
+}
+
+template <class T>
+void bind(py::module_& module) {
+  // Instances come from the functions below alone; __new__ would leave one uninitialised.
+  const py::custom_type_setup sealed(
+      [](PyHeapTypeObject* heap) { heap->ht_type.tp_flags |= Py_TPFLAGS_DISALLOW_INSTANTIATION; });
+  py::class_<Data<T>, std::shared_ptr<Data<T>>>(module, "Data", py::is_final(), sealed);
+  py::class_<Density<T>>(module, "Density", py::is_final(), sealed)
+      .def("__call__", evaluate<T>, "position"_a, "rows"_a = py::none(), "gradient"_a = true)
+      .def_property_readonly("n_gradients", [](Density<T>& self) { return self.n_gradients; });
+  module.def("data", make_data<T>, "inputs"_a, "mean"_a, "scale"_a, "targets"_a, "weights"_a);
+  module.def(
+      "callback",
+      [](py::function function, Index dimension, Index n_rows, py::object check) {
+        return interruptible<T>(new Callback<T>(std::move(function), dimension, n_rows), check);
+      },
+      "function"_a, "dimension"_a, "n_rows"_a = 0, "check"_a = py::none());
+  module.def(
+      "posterior",
+      [](const py::object& description, const py::object& likelihood, const py::object& layout,
+         std::shared_ptr<Data<T>> data, Index n_threads, py::object check) {
+        const Network network = to_network(description);
+        return interruptible<T>(new Posterior<T>(network, to_observation(likelihood, network),
+                                                 to_prior(layout), std::move(data), n_threads),
+                                check);
+      },
+      "network"_a, "likelihood"_a, "layout"_a, "data"_a.none(false), "n_threads"_a = 1,
+      "check"_a = py::none());
+  module.def("transform", transform<T>, "layout"_a, "positions"_a);
+  module.def("outputs", outputs<T>, "network"_a, "weights"_a, "inputs"_a);
+}
+
+}  // namespace
+
+void bind_densities(py::module_& float32, py::module_& float64) {
+  bind<float>(float32);
+  bind<double>(float64);
+}
+
+}  // namespace bayesnet

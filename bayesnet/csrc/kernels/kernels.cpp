@@ -1,0 +1,18 @@
+// Compiled once per CPU target; setup.py supplies the name, the vector width and the flags.
+#include "passes.hpp"
+#include "prior.hpp"
+#include "vectors.hpp"
+
+namespace bayesnet {
+namespace {
+
+template <class T>
+constexpr Kernels<T> table = {forward<T>,     log_likelihood<T>, transform<T>, pull_back<T>,
+                              dot<T>,         combine<T>,        multiply<T>,  join<T>,
+                              fill_normal<T>, friction_step<T>};
+
+}  // namespace
+
+const KernelSet BAYESNET_KERNELS = {table<float>, table<double>};
+
+}  // namespace bayesnet

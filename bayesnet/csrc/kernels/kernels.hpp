@@ -1,0 +1,114 @@
+// The boundary between portable code and code compiled once per CPU target.
+//
+// Only plain structs cross it. An inline function shared by both sides could be emitted with
+// AVX-512 instructions and then picked by the linker for every caller.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace bayesnet {
+
+using Index = std::ptrdiff_t;
+
+// The widest vector of any target. Buffers are aligned and padded to it.
+constexpr Index kAlignment = 64;
+constexpr Index kAbsent = -1;
+
+enum class Activation { identity, relu, tanh, logistic, gelu };
+enum class Likelihood { logit, probit, softmax, gaussian, student_t, poisson };
+enum class Hyperprior { log_normal, inverse_gamma, half_cauchy, indicator };
+
+// A dense layer: where its (n_in, n_out) weights and its biases lie in the weight vector.
+struct Layer {
+  Index n_in, n_out, weights, biases;
+};
+
+struct NetworkView {
+  const Layer* layers;
+  Index n_layers;
+  Activation activation;
+};
+
+struct Observation {
+  Likelihood likelihood;
+  double degrees_of_freedom;
+  double log_noise;    // the fixed part of the log noise scale
+  Index noise_weight;  // the entry of the weight vector added to it, or kAbsent
+};
+
+// Data rows lie along the vector lanes: line i of `lines` holds input i of every row. The two
+// lines after the inputs hold the targets and the row weights. Padding rows are all zero.
+template <class T>
+struct Tile {
+  const T* lines;
+  Index n_rows, stride;
+};
+
+// A run of hyperparameters with one distribution. Each becomes a multiplier of weight scales.
+struct Hyperparameters {
+  Hyperprior family;
+  Index offset, size;
+  double first, second;
+};
+
+// A matrix of normal weights. Their scale is `scale` times the multipliers found at the offsets
+// that are not kAbsent, softly capped by the one at `slab`.
+struct Block {
+  Index offset, rows, columns;
+  double scale;
+  bool centered;
+  Index layer, input, gate, unit, local, slab;
+  const Index* groups;  // for each row, its entry of `input` and `gate`
+};
+
+struct PriorView {
+  const Block* blocks;
+  Index n_blocks;
+  const Hyperparameters* hyperparameters;
+  Index n_hyperparameters;
+};
+
+// A stretch of trajectory, as the no-U-turn test sees it.
+template <class T>
+struct Span {
+  const T *first, *last;
+  T* sum;
+};
+
+struct NoiseState {
+  std::uint32_t words[4][kAlignment / 4];
+};
+
+template <class T>
+struct Kernels {
+  // Returns the lines of outputs, which lie in `scratch`.
+  const T* (*forward)(const NetworkView&, const T* weights, const Tile<T>&, T* scratch);
+  // Returns the log likelihood and, unless `gradient` is null, adds its gradient there.
+  double (*log_likelihood)(const NetworkView&, const Observation&, const T* weights, const Tile<T>&,
+                           T* scratch, T* gradient);
+  // Fills `values` (weights, then multipliers) and each weight's scale.
+  void (*transform)(const PriorView&, const T* position, T* values, T* scales);
+  // Returns the log prior. `pull` enters as the likelihood's gradient in `values` and is used up.
+  double (*pull_back)(const PriorView&, const T* position, const T* values, const T* scales,
+                      T* pull, T* gradient);
+
+  double (*dot)(Index, const T*, const T*);
+  // out = a x + b y; `out` may be either operand.
+  void (*combine)(Index, T a, const T* x, T b, const T* y, T* out);
+  void (*multiply)(Index, const T* x, const T* y, T* out);
+  // Adds the later span's sum to the earlier one's, and says whether the two make no U-turn.
+  bool (*join)(Index, const Span<T>& earlier, const Span<T>& later);
+  void (*fill_normal)(NoiseState&, Index, T* out);
+  void (*friction_step)(Index, T friction, const T* rate, const T* noise_scale, const T* noise,
+                        const T* gradient, T* velocity, T* squares);
+};
+
+struct KernelSet {
+  Kernels<float> float32;
+  Kernels<double> float64;
+};
+
+extern const KernelSet kernels_baseline, kernels_avx2, kernels_avx512;
+
+}  // namespace bayesnet

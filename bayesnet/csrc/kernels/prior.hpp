@@ -1,0 +1,189 @@
+// The map from a sampler's position to weights, and the log prior with its gradient.
+//
+// Positions, values, pulls and gradients share one layout: weights, then hyperparameters. The pull
+// on a hyperparameter is the derivative of the log density in the logarithm of its multiplier.
+#pragma once
+
+#include "vectors.hpp"
+
+namespace bayesnet {
+namespace {
+
+// The derivative of the log multiplier in the sampled coordinate.
+inline double power_of(const Hyperparameters& run) {
+  if (run.family == Hyperprior::log_normal) return run.first;
+  return run.family == Hyperprior::inverse_gamma ? 0.5 : 1.0;
+}
+
+template <class T>
+void fill_multipliers(const Hyperparameters& run, const T* position, T* values) {
+  const T power = T(power_of(run));
+  for (Index i = run.offset, end = i + run.size; i < end; i += kLanes<T>) {
+    const Vec<T> x = load_some(position + i, end - i);
+    const Vec<T> on = x >= T(1) ? splat(T(1)) : Vec<T>{};
+    store_some(values + i, run.family == Hyperprior::indicator ? on : exponential(power * x),
+               end - i);
+  }
+}
+
+template <class T>
+void fill_scales(const Block& block, const T* values, T* scales) {
+  const Index size = block.rows * block.columns, columns = block.columns;
+  const T shared = T(block.scale) * (block.layer == kAbsent ? 1 : values[block.layer]);
+  if (block.input == kAbsent && block.gate == kAbsent && block.unit == kAbsent) {
+    for (Index i = 0; i < size; ++i) scales[i] = shared;
+  } else {
+    for (Index row = 0; row < block.rows; ++row) {
+      T scale = shared, *line = scales + row * columns;
+      if (block.input != kAbsent) scale *= values[block.input + block.groups[row]];
+      if (block.gate != kAbsent) scale *= values[block.gate + block.groups[row]];
+      for (Index j = 0; j < columns; ++j) line[j] = scale;
+      if (block.unit != kAbsent) multiply(columns, line, values + block.unit, line);
+    }
+  }
+  if (block.local != kAbsent) multiply(size, scales, values + block.local, scales);
+  if (block.slab != kAbsent) {
+    // Piironen and Vehtari (2017), (2.8), in a form that survives a huge or tiny scale.
+    const T precision = 1 / (values[block.slab] * values[block.slab]);
+    for (Index i = 0; i < size; ++i) {
+      const T total = 1 / (scales[i] * scales[i]) + precision;
+      scales[i] = 1 / T(sizeof(T) == 4 ? __builtin_sqrtf(float(total)) : __builtin_sqrt(total));
+    }
+  }
+}
+
+template <class T>
+void transform(const PriorView& prior, const T* position, T* values, T* scales) {
+  for (Index i = 0; i < prior.n_hyperparameters; ++i) {
+    fill_multipliers(prior.hyperparameters[i], position, values);
+  }
+  for (const Block* block = prior.blocks; block < prior.blocks + prior.n_blocks; ++block) {
+    const Index at = block->offset, size = block->rows * block->columns;
+    fill_scales(*block, values, scales + at);
+    if (block->centered) {
+      __builtin_memcpy(values + at, position + at, size * sizeof(T));
+    } else {
+      multiply(size, position + at, scales + at, values + at);
+    }
+  }
+}
+
+// Leaves in `pull` the derivative in each weight's log scale.
+template <class T>
+double pull_weights(bool centered, Index size, const T* position, const T* scales, T* pull,
+                    T* gradient) {
+  if (!centered) {
+#pragma omp simd
+    for (Index i = 0; i < size; ++i) {
+      const T slope = pull[i] * scales[i];
+      gradient[i] = slope - position[i];
+      pull[i] = slope * position[i];
+    }
+    return -0.5 * dot(size, position, position);
+  }
+  double total = 0;
+  for (Index i = 0; i < size; i += kLanes<T>) {
+    const Index count = size - i;
+    const Vec<T> scale = load_some(scales + i, count, T(1));
+    const Vec<T> standard = load_some(position + i, count) / scale;
+    total -= sum_lanes(T(0.5) * standard * standard + logarithm(scale));
+    store_some(gradient + i, load_some(pull + i, count) - standard / scale, count);
+    store_some(pull + i, standard * standard - T(1), count);
+  }
+  return total;
+}
+
+template <class T>
+BAYESNET_INLINE T sum(Index size, const T* values) {
+  Vec<T> lanes = {};
+  Index i = 0;
+  for (; i + kLanes<T> <= size; i += kLanes<T>) lanes += load(values + i);
+  T total = sum_lanes(lanes);
+  for (; i < size; ++i) total += values[i];
+  return total;
+}
+
+// Passes the pull on each weight's log scale to the multipliers it is made of.
+template <class T>
+void pull_multipliers(const Block& block, const T* values, const T* scales, T* pull) {
+  const Index size = block.rows * block.columns, columns = block.columns;
+  T* own = pull + block.offset;
+  if (block.slab != kAbsent) {
+    const T inverse = 1 / values[block.slab];
+    T total = 0;
+#pragma omp simd reduction(+ : total)
+    for (Index i = 0; i < size; ++i) {
+      const T ratio = scales[block.offset + i] * inverse, share = own[i] * ratio * ratio;
+      total += share;
+      own[i] -= share;
+    }
+    pull[block.slab] += total;
+  }
+  if (block.layer != kAbsent) pull[block.layer] += sum(size, own);
+  if (block.local != kAbsent) __builtin_memcpy(pull + block.local, own, size * sizeof(T));
+  for (Index row = 0; block.input != kAbsent && row < block.rows; ++row) {
+    pull[block.input + block.groups[row]] += sum(columns, own + row * columns);
+  }
+  for (Index row = 0; block.unit != kAbsent && row < block.rows; ++row) {
+    combine(columns, T(1), pull + block.unit, T(1), own + row * columns, pull + block.unit);
+  }
+}
+
+// An indicator is the whole part of a coordinate in [0, 2).
+template <class T>
+double pull_indicators(const Hyperparameters& run, const T* position, T* gradient) {
+  Index n_on = 0;
+  bool inside = true;
+  for (Index i = run.offset; i < run.offset + run.size; ++i) {
+    inside &= position[i] >= 0 && position[i] < 2;
+    n_on += position[i] >= 1;
+    gradient[i] = 0;
+  }
+  if (!inside) return -__builtin_inf();
+  return n_on * __builtin_log(run.first) + (run.size - n_on) * __builtin_log1p(-run.first);
+}
+
+// The densities are those of the sampled logarithms, so they include the Jacobian.
+template <class T>
+double pull_hyperparameters(const Hyperparameters& run, const T* position, const T* pull,
+                            T* gradient) {
+  if (run.family == Hyperprior::indicator) return pull_indicators(run, position, gradient);
+  const T power = T(power_of(run)), first = T(run.first), second = T(run.second);
+  const T log_scale = run.family == Hyperprior::half_cauchy ? T(__builtin_log(run.first)) : 0;
+  double total = 0;
+  for (Index i = run.offset, end = i + run.size; i < end; i += kLanes<T>) {
+    const Vec<T> x = load_some(position + i, end - i);
+    Vec<T> value = T(-0.5) * x * x, slope = -x;
+    if (run.family == Hyperprior::inverse_gamma) {
+      const Vec<T> term = second * exponential(-x);
+      value = -first * x - term;
+      slope = term - first;
+    } else if (run.family == Hyperprior::half_cauchy) {
+      value = x - softplus(T(2) * (x - log_scale), slope);
+      slope = T(1) - T(2) * slope;
+    }
+    for (Index lane = end - i; lane < kLanes<T>; ++lane) value[lane] = 0;
+    total += sum_lanes(value);
+    store_some(gradient + i, slope + power * load_some(pull + i, end - i), end - i);
+  }
+  return total;
+}
+
+template <class T>
+double pull_back(const PriorView& prior, const T* position, const T* values, const T* scales,
+                 T* pull, T* gradient) {
+  double total = 0;
+  for (const Block* block = prior.blocks; block < prior.blocks + prior.n_blocks; ++block) {
+    const Index at = block->offset;
+    total += pull_weights(block->centered, block->rows * block->columns, position + at, scales + at,
+                          pull + at, gradient + at);
+    pull_multipliers(*block, values, scales, pull);
+  }
+  for (Index i = 0; i < prior.n_hyperparameters; ++i) {
+    total += pull_hyperparameters(prior.hyperparameters[i], position, pull, gradient);
+  }
+  return total;
+}
+
+}  // namespace
+}  // namespace bayesnet
