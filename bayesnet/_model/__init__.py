@@ -1,0 +1,1 @@
+"""A model described as data: network, likelihood, prior layout and training rows."""

@@ -1,0 +1,206 @@
+"""Where each weight and hyperparameter lies in the vector that samplers move.
+
+The vector holds the blocks of weights, then the smooth hyperparameters, then those that samplers
+hold still: Gibbs-updated variances and indicators. A stored draw has the same layout, with weights
+and scales in place of their unconstrained coordinates.
+"""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Tensor:
+    """An array of weights, seen as a matrix with a row per input and a column per unit."""
+
+    name: str
+    shape: tuple[int, ...]
+    rows: int
+    layer: int
+    is_bias: bool = False
+    transposed: bool = False  # torch keeps units first; the vector keeps them last
+
+    @property
+    def columns(self) -> int:
+        return math.prod(self.shape) // self.rows
+
+
+@dataclass(frozen=True)
+class Hyperprior:
+    """The distribution of a multiplier of weight scales.
+
+    ==============  =================================  ===========================
+    family          first, second                      multiplier of coordinate x
+    ==============  =================================  ===========================
+    log_normal      spread                             exp(spread x)
+    inverse_gamma   shape, scale (of the variance)     exp(x / 2)
+    half_cauchy     scale                              exp(x)
+    indicator       probability                        floor(x), for x in [0, 2)
+    ==============  =================================  ===========================
+    """
+
+    family: str
+    first: float
+    second: float = 0.0
+    held: bool = False
+
+
+@dataclass(frozen=True)
+class TensorPrior:
+    """Normal weights whose scale is `scale` times one multiplier for each role in `factors`.
+
+    The roles are "layer", "input", "unit" and "local" (one multiplier for all, per row, per column
+    and per weight), "gate" (per row, on or off) and "slab" (a soft cap on the product).
+    """
+
+    scale: float = 1.0
+    factors: dict[str, Hyperprior] = field(default_factory=dict)
+    centered: bool = False
+    pooled: bool = False  # all rows form one group
+    distribution: Any = None  # a torch distribution, which replaces all of the above
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    name: str
+    offset: int
+    shape: tuple[int, ...]
+    family: str
+    first: float
+    second: float
+    held: bool
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def span(self) -> slice:
+        return slice(self.offset, self.offset + self.size)
+
+
+@dataclass(frozen=True)
+class Block:
+    tensor: Tensor
+    offset: int
+    scale: float
+    centered: bool
+    groups: np.ndarray  # for each row, its entry of the "input" and "gate" multipliers
+    links: dict[str, int]  # role: offset of its multipliers
+    distribution: Any = None
+
+    @property
+    def rows(self) -> int:
+        return self.tensor.rows
+
+    @property
+    def columns(self) -> int:
+        return self.tensor.columns
+
+    @property
+    def span(self) -> slice:
+        return slice(self.offset, self.offset + self.rows * self.columns)
+
+    def members(self, role: str) -> np.ndarray:
+        """Each weight's multiplier, as indices that broadcast to (rows, columns)."""
+        if role in ("input", "gate"):
+            return self.groups[:, None]
+        if role == "unit":
+            return np.arange(self.columns)[None, :]
+        if role == "local":
+            return np.arange(self.rows * self.columns).reshape(self.rows, self.columns)
+        return np.zeros((1, 1), int)
+
+
+@dataclass(frozen=True)
+class Layout:
+    blocks: tuple[Block, ...]
+    hyperparameters: tuple[Hyperparameters, ...]
+
+    @property
+    def dimension(self) -> int:
+        return (self.hyperparameters or self.blocks)[-1].span.stop
+
+    @property
+    def n_free(self) -> int:
+        return next((run.offset for run in self.hyperparameters if run.held), self.dimension)
+
+    def digest(self) -> str:
+        """Identify the prior by its content, however it was spelled."""
+        parts: list[Any] = [
+            (r.family, float(r.first), float(r.second), r.held) for r in self.hyperparameters
+        ]
+        for block in self.blocks:
+            parts += [float(block.scale), block.centered, block.links, block.groups.tolist()]
+            parts += [_describe_distribution(block.distribution)]
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    def named(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Split the last axis of `values` into named views."""
+        lead, parts = values.shape[:-1], {}
+        for block in self.blocks:
+            part = values[..., block.span]
+            if block.tensor.transposed:
+                part = part.reshape(*lead, block.rows, block.columns).swapaxes(-1, -2)
+            parts[block.tensor.name] = part.reshape(lead + block.tensor.shape)
+        for run in self.hyperparameters:
+            parts[run.name] = values[..., run.span].reshape(lead + run.shape)
+        return parts
+
+
+def onto_support(distribution: Any) -> Any:
+    """The torch transform from the real line to a distribution's support."""
+    import torch
+
+    support = distribution.support  # A mixture wraps the support of its components.
+    return torch.distributions.biject_to(getattr(support, "base_constraint", support))
+
+
+def _describe_distribution(distribution: Any) -> list[float] | None:
+    """A repr can leave out a distribution's parameters, so a few densities stand for it."""
+    if distribution is None:
+        return None
+    import torch
+
+    points = onto_support(distribution)(torch.tensor([-1.0, 0.1, 2.0]))
+    return [round(value, 3) for value in distribution.log_prob(points).flatten().tolist()]
+
+
+def _hyperparameter_name(tensor: Tensor, role: str) -> str:
+    stem = {"layer": "scale", "gate": "included"}.get(role, f"scale_{role}")
+    if tensor.name == f"weight_{tensor.layer}":
+        return f"{stem}_{tensor.layer}"
+    return f"{stem}_{tensor.name}"
+
+
+def build_layout(priors: Sequence[tuple[Tensor, TensorPrior]], input_groups: np.ndarray) -> Layout:
+    """Lay out tensors in order. `input_groups` ties the first layer's rows to table columns."""
+    blocks: list[Block] = []
+    wanted: list[tuple[Hyperprior, int, str]] = []
+    offset = 0
+    for tensor, prior in priors:
+        groups = np.zeros(tensor.rows, int) if prior.pooled else np.arange(tensor.rows)
+        if not blocks and not prior.pooled and tensor.rows == len(input_groups):
+            groups = input_groups
+        wanted += [(hyperprior, len(blocks), role) for role, hyperprior in prior.factors.items()]
+        blocks.append(
+            Block(tensor, offset, prior.scale, prior.centered, groups, {}, prior.distribution)
+        )
+        offset = blocks[-1].span.stop
+
+    runs = []
+    for hyperprior, index, role in sorted(wanted, key=lambda entry: entry[0].held):
+        block = blocks[index]
+        per_group = (int(block.groups.max()) + 1,)
+        shapes = {"input": per_group, "gate": per_group, "unit": (block.columns,)}
+        shape = (block.rows, block.columns) if role == "local" else shapes.get(role, ())
+        name = _hyperparameter_name(block.tensor, role)
+        runs.append(Hyperparameters(name, offset, shape, **vars(hyperprior)))
+        blocks[index] = replace(block, links={**block.links, role: offset})
+        offset = runs[-1].span.stop
+    return Layout(tuple(blocks), tuple(runs))

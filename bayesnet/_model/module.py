@@ -1,0 +1,144 @@
+"""A user's torch module in the place of the perceptron."""
+
+import copy
+import hashlib
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import torch
+
+from .layout import Tensor
+
+TORCH_DTYPES = {"float32": torch.float32, "float64": torch.float64}
+_PART_NAME = re.compile(r"\): (\w+)\(")
+
+
+@dataclass(frozen=True)
+class ModuleNetwork:
+    module: Any  # a private copy, in evaluation mode, on the CPU
+    tensors: list[Tensor]
+    n_outputs: int
+    dtype: str
+
+    @classmethod
+    def adopt(cls, module: Any, inputs: np.ndarray) -> Self:
+        """Copy `module`, and check on a few rows of `inputs` that it defines a density."""
+        module = _private_copy(module, inputs.dtype.name)
+        n_outputs = _count_outputs(module, torch.tensor(inputs))
+        return cls(module, _find_tensors(module), n_outputs, inputs.dtype.name)
+
+    @classmethod
+    def restore(
+        cls,
+        module: Any,
+        tensors: list[Tensor],
+        n_outputs: int,
+        dtype: str,
+        text: str,
+        fixed: dict[str, np.ndarray],
+    ) -> Self:
+        """Rebuild a saved network on a copy of `module`, which must have the same architecture."""
+        module = _private_copy(module, dtype)
+        state = dict([*module.named_buffers(), *module.named_parameters()])
+        saved = {t.name: t.shape for t in tensors} | {name: v.shape for name, v in fixed.items()}
+        # A module's text can change between versions of torch; the names of its parts do not.
+        same_parts = _PART_NAME.findall(repr(module)) == _PART_NAME.findall(text)
+        if not same_parts or {name: tuple(v.shape) for name, v in state.items()} != saved:
+            raise ValueError(f"network is not the module that was saved, which was:\n{text}")
+        for name, value in state.items():
+            value.requires_grad_(name not in fixed)
+            if name in fixed:
+                value.copy_(torch.tensor(fixed[name]))
+        return cls(module, tensors, n_outputs, dtype)
+
+    def fixed_state(self) -> dict[str, np.ndarray]:
+        """The buffers and frozen parameters: what shapes the outputs, but is not sampled."""
+        state = [*self.module.named_buffers(), *self.module.named_parameters()]
+        return {name: value.numpy() for name, value in state if not value.requires_grad}
+
+    def digest(self) -> str:
+        digest = hashlib.sha256(repr(self.module).encode())
+        for value in self.fixed_state().values():
+            digest.update(value.tobytes())
+        return digest.hexdigest()
+
+    def torch_function(
+        self, dtype: torch.dtype, device: str
+    ) -> Callable[[list[torch.Tensor], torch.Tensor], torch.Tensor]:
+        """Return f(matrices, inputs) -> (rows, outputs)."""
+        # functional_call swaps a module's parameters while it runs, so each caller needs a copy.
+        module = copy.deepcopy(self.module).to(device, dtype)
+
+        def forward(matrices: list[torch.Tensor], inputs: torch.Tensor) -> torch.Tensor:
+            parameters = {
+                tensor.name: matrix.T.reshape(tensor.shape)
+                for tensor, matrix in zip(self.tensors, matrices, strict=False)
+            }
+            # The clone shields the data from a module that works in place.
+            outputs = torch.func.functional_call(module, parameters, (inputs.clone(),))
+            return outputs.reshape(len(inputs), -1)
+
+        return forward
+
+    def outputs(self, draws: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """Return (draws, outputs, rows). Each draw begins with the weights."""
+        dtype = TORCH_DTYPES[draws.dtype.name]
+        forward, rows = self.torch_function(dtype, "cpu"), torch.tensor(inputs, dtype=dtype)
+        sizes = [tensor.rows * tensor.columns for tensor in self.tensors]
+        result = np.empty((len(draws), self.n_outputs, len(inputs)), draws.dtype)
+        with torch.no_grad():
+            for draw, destination in zip(draws, result, strict=True):
+                parts = torch.tensor(draw[: sum(sizes)]).split(sizes)
+                matrices = [p.view(t.rows, -1) for p, t in zip(parts, self.tensors, strict=True)]
+                destination[:] = forward(matrices, rows).T.numpy()
+        return result
+
+
+def _private_copy(module: Any, dtype: str) -> torch.nn.Module:
+    if not isinstance(module, torch.nn.Module):
+        raise ValueError(f"network must be a torch.nn.Module or None; got {module!r}.")
+    return copy.deepcopy(module).to("cpu", TORCH_DTYPES[dtype]).eval()
+
+
+def _count_outputs(module: torch.nn.Module, rows: torch.Tensor) -> int:
+    with torch.no_grad(), torch.random.fork_rng(devices=[]):
+        try:
+            first = module(rows.clone())
+        except RuntimeError as error:
+            raise ValueError(
+                f"network failed on inputs of shape {tuple(rows.shape)}: {error} It is given a "
+                "(rows, inputs) matrix; begin it with torch.nn.Unflatten if it needs images."
+            ) from error
+        if not isinstance(first, torch.Tensor) or first.ndim not in (1, 2):
+            raise ValueError("network must return a tensor of shape (rows, outputs).")
+        again = module(rows.clone())
+        beside_others = module(torch.cat([rows, rows + 1]))[: len(rows)]
+    if not torch.equal(first, again):
+        raise ValueError(
+            "network gives random outputs even in evaluation mode, so it has no density. Use "
+            "torch.nn.Dropout, or pass training=self.training to functional dropout."
+        )
+    if not torch.allclose(first, beside_others, rtol=1e-3, atol=1e-4):
+        raise ValueError(
+            "network's output for a row depends on the other rows. Give batch normalisation "
+            "track_running_stats=True, or use torch.nn.LayerNorm."
+        )
+    return first.numel() // len(rows)
+
+
+def _find_tensors(module: torch.nn.Module) -> list[Tensor]:
+    """A layer is a submodule with parameters of its own; frozen parameters are not sampled."""
+    layers: dict[str, int] = {}
+    tensors = []
+    for name, parameter in module.named_parameters():
+        if parameter.requires_grad:
+            layer = layers.setdefault(name.rpartition(".")[0], len(layers))
+            is_bias = parameter.ndim < 2
+            rows = 1 if is_bias else parameter[0].numel()
+            tensors.append(Tensor(name, tuple(parameter.shape), rows, layer, is_bias, True))
+    if not tensors:
+        raise ValueError("network has no parameters with requires_grad=True to sample.")
+    return tensors

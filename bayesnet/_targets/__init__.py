@@ -1,0 +1,1 @@
+"""Log densities and their gradients: native, by torch autograd, or a user's function."""

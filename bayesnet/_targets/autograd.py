@@ -1,0 +1,157 @@
+"""A network's posterior in torch: the compiled core's twin, and the way to a GPU."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from torch.nn.functional import logsigmoid, softplus
+
+from .._model.layout import Block, Hyperparameters, Layout, onto_support
+from .._model.likelihood import Likelihood
+from .._model.module import TORCH_DTYPES
+from .._model.perceptron import core_for
+from .posterior import Posterior
+
+if TYPE_CHECKING:
+    from .._core import Density
+
+
+def differentiate(
+    function: Callable[[torch.Tensor], torch.Tensor],
+    position: np.ndarray,
+    wants_gradient: bool,
+    device: str = "cpu",
+) -> tuple[float, np.ndarray | None]:
+    with torch.inference_mode(False), torch.set_grad_enabled(wants_gradient):
+        argument = torch.from_numpy(position).to(device).requires_grad_(wants_gradient)
+        value = torch.as_tensor(function(argument))
+        if value.numel() != 1:
+            raise ValueError(f"log_density must return one number, not shape {tuple(value.shape)}.")
+        if not wants_gradient:
+            return value.item(), None
+        if not value.requires_grad:  # a constant, such as -inf outside the support
+            return value.item(), np.zeros_like(position)
+        return value.item(), torch.autograd.grad(value, argument)[0].cpu().numpy()
+
+
+def _total(terms: torch.Tensor) -> torch.Tensor:
+    return terms.sum(dtype=torch.float64)
+
+
+def _hyperprior(run: Hyperparameters, x: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    """Return the multipliers and the log density of their coordinates."""
+    if run.family == "log_normal":
+        return torch.exp(run.first * x), -0.5 * x**2
+    if run.family == "inverse_gamma":
+        return torch.exp(x / 2), -run.first * x - run.second * torch.exp(-x)
+    if run.family == "half_cauchy":
+        return torch.exp(x), x - softplus(2 * (x - np.log(run.first)), threshold=40)
+    on = (x >= 1).to(x.dtype)
+    log_mass = on * np.log(run.first) + (1 - on) * np.log1p(-run.first)
+    return on, torch.where((x >= 0) & (x < 2), log_mass, -torch.inf)
+
+
+def _weights(
+    block: Block, x: torch.Tensor, multipliers: dict[int, torch.Tensor]
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """Return a block's weights and the log density of its coordinates."""
+    if block.distribution is not None:
+        constrain = onto_support(block.distribution)
+        weights = constrain(x)
+        return weights, block.distribution.log_prob(weights) + constrain.log_abs_det_jacobian(
+            x, weights
+        )
+    scale = x.new_full((1, 1), block.scale)
+    for role, offset in block.links.items():
+        if role != "slab":
+            scale = scale * multipliers[offset][torch.from_numpy(block.members(role).copy())]
+    if "slab" in block.links:
+        slab = multipliers[block.links["slab"]]
+        scale = slab * scale / torch.hypot(slab, scale)
+    if block.centered:
+        return x, -0.5 * (x / scale) ** 2 - torch.log(scale)
+    return x * scale, -0.5 * x**2
+
+
+def transform(
+    layout: Layout, position: torch.Tensor
+) -> tuple[list[torch.Tensor], list[torch.Tensor], torch.Tensor]:
+    """Return each block's weights, each run's multipliers, and the log prior."""
+    matrices, multipliers = [], {}
+    log_prior = position.new_zeros((), dtype=torch.float64)
+    for run in layout.hyperparameters:
+        multipliers[run.offset], terms = _hyperprior(run, position[run.span])
+        log_prior = log_prior + _total(terms)
+    for block in layout.blocks:
+        weights, terms = _weights(block, position[block.span].view(block.rows, -1), multipliers)
+        matrices.append(weights)
+        log_prior = log_prior + _total(terms)
+    return matrices, list(multipliers.values()), log_prior
+
+
+def log_likelihood(
+    likelihood: Likelihood, outputs: torch.Tensor, targets: torch.Tensor, log_noise: Any = 0.0
+) -> torch.Tensor:
+    """Per row, less the constants that the core drops. `outputs` is (..., rows, outputs)."""
+    if likelihood.name == "softmax":
+        return outputs.log_softmax(-1).gather(-1, targets.long()[..., None])[..., 0]
+    output = outputs[..., 0]
+    if likelihood.name == "logit":
+        return logsigmoid((2 * targets - 1) * output)
+    if likelihood.name == "probit":
+        return torch.special.log_ndtr((2 * targets - 1) * output)
+    if likelihood.name == "poisson":
+        return targets * output - output.exp() - (torch.xlogy(targets, targets) - targets)
+    square = ((targets - output) * torch.exp(-log_noise)) ** 2
+    if likelihood.name == "gaussian":
+        return -0.5 * square - log_noise
+    freedom = likelihood.degrees_of_freedom
+    return -(freedom + 1) / 2 * torch.log1p(square / freedom) - log_noise
+
+
+class TorchPosterior(Posterior):
+    def __init__(self, *model: Any, device: str) -> None:
+        super().__init__(*model)
+        self.device = device
+
+    def _rows(self, rows: np.ndarray | None) -> list[torch.Tensor]:
+        if rows is None and "rows" in self._cache:
+            return self._cache["rows"]
+        data, chosen = self.data, slice(None) if rows is None else rows
+        boost = 1 if rows is None else len(data) / len(rows)
+        arrays = data.inputs(chosen), data.targets[chosen], boost * data.weights[chosen]
+        tensors = [torch.from_numpy(array.astype(self.dtype)).to(self.device) for array in arrays]
+        return self._cache.setdefault("rows", tensors) if rows is None else tensors
+
+    def density(self, n_threads: int = 1, check: Callable[[], None] | None = None) -> Density:
+        forward = self.network.torch_function(TORCH_DTYPES[self.dtype.name], self.device)
+
+        def log_posterior(position: torch.Tensor, rows: np.ndarray | None) -> torch.Tensor:
+            matrices, _, log_prior = transform(self.layout, position)
+            inputs, targets, weights = self._rows(rows)
+            learned = matrices[-1][0] if self.likelihood.learns_noise else position.new_zeros(())
+            log_noise = self.likelihood.log_noise + learned
+            terms = log_likelihood(self.likelihood, forward(matrices, inputs), targets, log_noise)
+            return log_prior + _total(weights * terms)
+
+        def evaluate(position: np.ndarray, rows: np.ndarray | None, wants_gradient: bool) -> Any:
+            # torch's distributions raise on a NaN, which here is only a divergence.
+            if not np.isfinite(position).all():
+                return np.nan, position
+            return differentiate(
+                lambda x: log_posterior(x, rows), position, wants_gradient, self.device
+            )
+
+        return core_for(self.dtype).callback(evaluate, self.dimension, self.n_rows, check)
+
+    def report(self, positions: np.ndarray) -> np.ndarray:
+        draws = super().report(positions)
+        for block in self.layout.blocks:
+            if block.distribution is not None:
+                x = torch.tensor(positions[:, block.span], device=self.device)
+                weights, _ = _weights(block, x.view(len(x), block.rows, block.columns), {})
+                draws[:, block.span] = weights.detach().flatten(1).cpu().numpy()
+        return draws

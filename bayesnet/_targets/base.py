@@ -1,0 +1,42 @@
+"""All that a sampler may know of a model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .._core import Density
+
+
+class Target(ABC):
+    """A picklable recipe for a density, shared by all chains."""
+
+    dimension: int
+    n_free: int  # Samplers move this many leading coordinates; `update_held` moves the rest.
+    dtype: np.dtype
+    n_rows = 0  # rows that minibatches can be drawn from
+    max_depth = 10  # the limit on tree depth that suits this density
+    discrete: np.ndarray | None = None  # where the density jumps; None if that is not known
+    start_advice = ""
+
+    @abstractmethod
+    def density(self, n_threads: int = 1, check: Callable[[], None] | None = None) -> Density:
+        """Return an evaluator for one thread. It calls `check` now and then, which may raise."""
+
+    @abstractmethod
+    def initial_position(self, chain: int, attempt: int, rng: np.random.Generator) -> np.ndarray:
+        """Propose a start. Later attempts follow one at which the density was not finite."""
+
+    def report(self, positions: np.ndarray) -> np.ndarray:
+        """Turn a matrix of positions into the draws to store."""
+        return positions
+
+    def update_held(
+        self, position: np.ndarray, density: Density, rng: np.random.Generator, discrete: bool
+    ) -> np.ndarray:
+        """Update the held coordinates (the discrete ones only if asked) given the others."""
+        return position

@@ -1,0 +1,313 @@
+"""Priors over a network's weights.
+
+Pass one as ``prior=``, or a sequence with one for each layer. Where a prior takes ``group``, it
+says which weights share a learned scale: those leaving one ``"input"`` (which selects features),
+those entering one ``"unit"`` (which prunes units), a whole ``"layer"``, or each ``"weight"`` alone.
+"""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ._model.layout import Hyperprior, Tensor, TensorPrior
+from ._options import Options, check_choice, resolve
+
+__all__ = [
+    "ARD",
+    "Horseshoe",
+    "Normal",
+    "NormalInverseGamma",
+    "Prior",
+    "RegularizedHorseshoe",
+    "ScaledNormal",
+    "SpikeAndSlab",
+]
+
+_ROLES = {"weight": "local", "unit": "unit", "input": "input", "layer": "layer"}
+
+
+class Prior(Options):
+    """The base class of the priors. It is for ``isinstance``, not for subclassing."""
+
+    def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
+        raise NotImplementedError
+
+    def _check_grouping(self) -> None:
+        settings = self.get_params()
+        check_choice(f"{type(self).__name__}'s group", settings["group"], _ROLES)
+        check_choice(f"{type(self).__name__}'s centered", settings["centered"], (False, True))
+
+
+@dataclass(repr=False, eq=False)
+class Normal(Prior):
+    """Independent normal weights and biases; ``prior="normal"``.
+
+    Parameters
+    ----------
+    scale : float, default=1.0
+        The standard deviation.
+    """
+
+    scale: float = 1.0
+
+    def _validate(self) -> None:
+        self._check_numbers("scale")
+
+    def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
+        return TensorPrior(self.scale)
+
+
+@dataclass(repr=False, eq=False)
+class ScaledNormal(Normal):
+    """Normal weights whose variance falls with the layer's fan-in; ``prior="scaled_normal"``.
+
+    Parameters
+    ----------
+    scale : float, default=1.0
+        Weights have variance ``scale**2 / fan_in``, and biases ``scale**2``.
+    """
+
+    def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
+        return TensorPrior(self.scale / tensor.rows**0.5)
+
+
+@dataclass(repr=False, eq=False)
+class NormalInverseGamma(Prior):
+    """Normal weights with learned, inverse-gamma variances; ``prior="normal_inverse_gamma"``.
+
+    Each layer's biases share one variance of their own.
+
+    Parameters
+    ----------
+    shape, scale : float, default=0.5
+        The parameters of each variance's distribution. The defaults make each weight Cauchy.
+    group : {"layer", "input", "unit", "weight"}, default="layer"
+        Which weights share a variance.
+    centered : bool, default=False
+        Sample the weights themselves, rather than the weights divided by their scale. The
+        posterior is the same.
+    gibbs : bool, default=False
+        Draw the variances from their exact conditionals between the sampler's transitions. This
+        implies ``centered``.
+    """
+
+    shape: float = 0.5
+    scale: float = 0.5
+    group: str = "layer"
+    centered: bool = False
+    gibbs: bool = False
+
+    def _validate(self) -> None:
+        self._check_numbers("shape", "scale")
+        self._check_grouping()
+        check_choice("NormalInverseGamma's gibbs", self.gibbs, (False, True))
+
+    def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
+        variance = Hyperprior("inverse_gamma", self.shape, self.scale, held=bool(self.gibbs))
+        role = "layer" if tensor.is_bias else _ROLES[self.group]
+        return TensorPrior(1.0, {role: variance}, bool(self.centered or self.gibbs))
+
+
+@dataclass(repr=False, eq=False)
+class ARD(Prior):
+    """Automatic relevance determination: learned scales per layer and per input; ``prior="ard"``.
+
+    A weight's standard deviation is its layer's typical scale over the square root of the fan-in,
+    times a log-normal factor for the layer, times (in the first layer) one for its group.
+
+    Parameters
+    ----------
+    scale : float, default=1.0
+        The typical scale of the hidden layers.
+    output_scale : float, default=2.0
+        The typical scale of the last layer.
+    layer_spread : float, default=0.5
+        The standard deviation of the logarithm of each layer's factor. Zero fixes it at one.
+    group_spread : float, default=0.7
+        The same for each group's factor. Larger values expect fewer inputs to matter.
+    group : {"input", "unit", "weight", "layer"}, default="input"
+        Which first-layer weights share a factor. ``"layer"`` leaves only the layer's.
+    centered : bool, default=False
+        Sample the weights themselves, rather than the weights divided by their scale.
+    """
+
+    scale: float = 1.0
+    output_scale: float = 2.0
+    layer_spread: float = 0.5
+    group_spread: float = 0.7
+    group: str = "input"
+    centered: bool = False
+
+    def _validate(self) -> None:
+        self._check_numbers("scale", "output_scale")
+        self._check_numbers("layer_spread", "group_spread", zero=True)
+        self._check_grouping()
+
+    def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
+        spreads = {"layer": self.layer_spread}
+        if tensor.layer == 0 and not tensor.is_bias and self.group != "layer":
+            spreads[_ROLES[self.group]] = self.group_spread
+        if tensor.is_bias and is_last:
+            spreads = {}
+        factors = {
+            role: Hyperprior("log_normal", value) for role, value in spreads.items() if value
+        }
+        scale = self.output_scale if is_last else self.scale
+        return TensorPrior(scale / tensor.rows**0.5, factors, bool(self.centered))
+
+
+@dataclass(repr=False, eq=False)
+class Horseshoe(Prior):
+    """Half-Cauchy scales for each layer and each group; ``prior="horseshoe"``.
+
+    Biases are standard normal.
+
+    Parameters
+    ----------
+    scale : float, default=1.0
+        The scale of each layer's half-Cauchy. Smaller values expect more sparsity.
+    group : {"weight", "input", "unit", "layer"}, default="weight"
+        Which weights share a local scale.
+    centered : bool, default=False
+        Sample the weights themselves, rather than the weights divided by their scale.
+
+    References
+    ----------
+    Carvalho, Polson and Scott (2010), "The horseshoe estimator for sparse signals".
+    """
+
+    scale: float = 1.0
+    group: str = "weight"
+    centered: bool = False
+
+    def _validate(self) -> None:
+        self._check_numbers("scale")
+        self._check_grouping()
+
+    def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
+        if tensor.is_bias:
+            return TensorPrior()
+        pooled = self.group == "layer"
+        factors = {
+            "layer": Hyperprior("half_cauchy", self.scale),
+            "input" if pooled else _ROLES[self.group]: Hyperprior("half_cauchy", 1.0),
+        }
+        return TensorPrior(1.0, factors, bool(self.centered), pooled)
+
+
+@dataclass(repr=False, eq=False)
+class RegularizedHorseshoe(Horseshoe):
+    """A horseshoe whose largest scales meet a learned cap; ``prior="regularized_horseshoe"``.
+
+    Parameters
+    ----------
+    scale, group, centered
+        As for `Horseshoe`.
+    slab_scale : float, default=2.0
+        The scale of the Student-t distribution that the largest weights follow.
+    slab_degrees_of_freedom : float, default=4.0
+        Its degrees of freedom.
+
+    References
+    ----------
+    Piironen and Vehtari (2017), "Sparsity information and regularization in the horseshoe and
+    other shrinkage priors".
+    """
+
+    slab_scale: float = 2.0
+    slab_degrees_of_freedom: float = 4.0
+
+    def _validate(self) -> None:
+        super()._validate()
+        self._check_numbers("slab_scale", "slab_degrees_of_freedom")
+
+    def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
+        prior = super()._describe(tensor, is_last)
+        if tensor.is_bias:
+            return prior
+        shape = self.slab_degrees_of_freedom / 2
+        slab = Hyperprior("inverse_gamma", shape, shape * self.slab_scale**2)
+        return replace(prior, factors={**prior.factors, "slab": slab})
+
+
+@dataclass(repr=False, eq=False)
+class SpikeAndSlab(Prior):
+    """An in/out indicator for each input; ``prior="spike_and_slab"``.
+
+    The weights leaving an input are zero when it is out, and follow `ARD` when it is in. The
+    estimator's ``inclusion_probabilities_`` says how often each input is in.
+
+    Parameters
+    ----------
+    inclusion : float, default=0.2
+        The prior probability that an input is in.
+    scale, output_scale, layer_spread, group_spread : float
+        As for `ARD`, with the same defaults.
+    """
+
+    inclusion: float = 0.2
+    scale: float = ARD.scale
+    output_scale: float = ARD.output_scale
+    layer_spread: float = ARD.layer_spread
+    group_spread: float = ARD.group_spread
+
+    def _slab(self) -> ARD:
+        return ARD(self.scale, self.output_scale, self.layer_spread, self.group_spread)
+
+    def _validate(self) -> None:
+        self._check_numbers("inclusion", below=1)
+        self._slab()._validate()
+
+    def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
+        prior = self._slab()._describe(tensor, is_last)
+        if tensor.layer > 0 or tensor.is_bias:
+            return prior
+        gate = Hyperprior("indicator", self.inclusion, held=True)
+        return replace(prior, factors={**prior.factors, "gate": gate})
+
+
+_NAMED: dict[str, type[Prior]] = {
+    "normal": Normal,
+    "scaled_normal": ScaledNormal,
+    "normal_inverse_gamma": NormalInverseGamma,
+    "ard": ARD,
+    "horseshoe": Horseshoe,
+    "regularized_horseshoe": RegularizedHorseshoe,
+    "spike_and_slab": SpikeAndSlab,
+}
+
+
+def _is_distribution(value: Any) -> bool:
+    torch = sys.modules.get("torch")  # If torch is not loaded, nobody can have made one.
+    return torch is not None and isinstance(value, torch.distributions.Distribution)
+
+
+def _from_distribution(distribution: Any) -> TensorPrior:
+    if distribution.event_shape or distribution.batch_shape.numel() != 1:
+        raise ValueError(
+            f"A torch prior applies to each weight alone, so it must be scalar; got {distribution}."
+        )
+    if distribution.support.is_discrete:
+        raise ValueError(f"A torch prior must be continuous; got {distribution}.")
+    return TensorPrior(centered=True, distribution=distribution)
+
+
+def _describe_tensors(prior: Any, tensors: Sequence[Tensor]) -> list[tuple[Tensor, TensorPrior]]:
+    """Apply an estimator's ``prior`` argument to a network's tensors."""
+    n_layers = tensors[-1].layer + 1
+    per_layer = prior if isinstance(prior, list | tuple) else [prior] * n_layers
+    if len(per_layer) != n_layers:
+        raise ValueError(
+            f"prior has {len(per_layer)} entries, but the network has {n_layers} layers of weights "
+            "(the output layer counts). Give one prior for each, or a single prior for all."
+        )
+    described = []
+    for tensor in tensors:
+        choice = per_layer[tensor.layer]
+        if _is_distribution(choice):
+            described.append((tensor, _from_distribution(choice)))
+        else:
+            options = resolve("prior", choice, _NAMED, Prior)
+            described.append((tensor, options._describe(tensor, tensor.layer == n_layers - 1)))
+    return described
