@@ -1,0 +1,1 @@
+"""Running chains: seeds, parallel rounds, progress, stopping and checkpoints."""

@@ -1,0 +1,90 @@
+"""Judging a finished run."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ..diagnostics import bfmi
+from .run import Run
+
+LARGEST_RHAT = 1.05  # for the 90th percentile
+SMALLEST_ESS = 100  # for the median
+LARGEST_DIVERGENT_SHARE = 0.01
+SMALLEST_BFMI = 0.3
+
+
+@dataclass(frozen=True)
+class Health:
+    run: Run
+    ess: np.ndarray
+    rhat: np.ndarray
+    subject: str  # what `ess` and `rhat` are of, with a trailing space, or ""
+
+    @property
+    def high_rhat(self) -> float:
+        # Interpolating between two infinite values would give NaN.
+        return float(np.quantile(np.minimum(self.rhat, 1e6), 0.9))
+
+    @property
+    def bfmi(self) -> np.ndarray:
+        energy = self.run.statistics.get("energy")
+        return np.full(len(self.run.chains), np.nan) if energy is None else bfmi(energy)
+
+    def _divergence_cure(self) -> str:
+        statistics = self.run.statistics
+        if "energy_variance" in statistics:
+            return "lower sampler__energy_error"
+        if "n_undone" in statistics:
+            return "lower sampler__heating or sampler__step_size"
+        return "raise sampler__target_accept (try 0.95), or use a prior with lighter tails"
+
+    def problems(self) -> list[str]:
+        """What makes the run poor, each with what to change."""
+        run, problems = self.run, []
+        if run.n_draws < 4:
+            return [f"{run.n_draws} draws in a chain are too few to judge; raise n_draws"]
+        if not (self.high_rhat <= LARGEST_RHAT):
+            problems.append(
+                f"the chains disagree (90th-percentile {self.subject}R-hat {self.high_rhat:.3f}, "
+                f"over {LARGEST_RHAT}); raise n_warmup and n_draws"
+            )
+        if not (np.median(self.ess) >= SMALLEST_ESS):
+            problems.append(
+                f"the draws are worth too few independent ones (median {self.subject}ESS "
+                f"{np.median(self.ess):.0f}, under {SMALLEST_ESS}); raise n_draws"
+            )
+        if any(all(np.array_equal(draw, chain[0]) for draw in chain) for chain in run.draws):
+            problems.append("a chain never moved; raise n_warmup, or lower a fixed step_size")
+        share = run.statistics["diverging"].mean()
+        if share > LARGEST_DIVERGENT_SHARE:
+            problems.append(f"{share:.1%} of transitions diverged; {self._divergence_cure()}")
+        return problems
+
+    def warn_if_poor(self) -> None:
+        if problems := self.problems():
+            message = "".join(f"\n- {problem[0].upper()}{problem[1:]}." for problem in problems)
+            warnings.warn(
+                f"The posterior sample is poor:{message}", ConvergenceWarning, stacklevel=3
+            )
+
+    def notes(self) -> list[str]:
+        """What is worth knowing, though it does not make the run poor."""
+        notes = []
+        for index, diverging in enumerate(self.run.statistics["diverging"]):
+            if diverging.any():
+                draws = np.flatnonzero(diverging)
+                listed = ", ".join(map(str, draws[:10])) + (", ..." if len(draws) > 10 else "")
+                notes.append(f"Chain {index} had {len(draws)} divergent draws: {listed}.")
+        for index in np.flatnonzero(self.bfmi < SMALLEST_BFMI):
+            notes.append(
+                f"Chain {index} has low E-BFMI ({self.bfmi[index]:.2f}, under {SMALLEST_BFMI}): "
+                "it explores the tails slowly. A non-centred prior usually helps."
+            )
+        return notes
+
+    def verdict(self) -> str:
+        if problems := self.problems():
+            return f"Do not rely on this fit yet: {'. Also, '.join(problems)}."
+        return "The chains agree and have mixed well enough to rely on."

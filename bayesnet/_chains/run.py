@@ -1,0 +1,97 @@
+"""The state of a set of chains, and the step that moves one of them on."""
+
+import copy
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._memory import require_memory
+from .._options import check_count
+from .._targets.base import Target
+from ..samplers._base import Chain, Context, Sampler
+from .workers import Cancellation
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to sample, and how."""
+
+    target: Target
+    sampler: Sampler
+    metric: str
+    n_chains: int
+    n_warmup: int
+    n_draws: int
+
+    def check(self, n_held: int = 0) -> None:
+        """Refuse what cannot work. `n_held` draws are in memory from earlier runs."""
+        check_count("n_chains", self.n_chains)
+        check_count("n_warmup", self.n_warmup, least=0)
+        check_count("n_draws", self.n_draws)
+        n_stored, size = self.n_chains * (self.n_draws + 2 * n_held), self.target.dimension
+        require_memory(
+            int(n_stored) * (size * self.target.dtype.itemsize + 64),
+            f"Storing {n_stored:,} draws of {size:,} parameters",
+            "Reduce n_draws, n_chains or the size of the model (hidden_layer_sizes).",
+        )
+        self.sampler._check(self.target, self.metric, self.n_chains)
+
+
+@dataclass
+class Run:
+    """Plain data, so that it can be saved and resumed. All chains are at the same iteration."""
+
+    chains: list[Chain]
+    n_warmup: int
+    draws: np.ndarray  # (chain, draw, dimension)
+    statistics: dict[str, np.ndarray] = field(default_factory=dict)  # each (chain, draw)
+
+    @classmethod
+    def fresh(cls, plan: Plan, entropy: int) -> Self:
+        generators = np.random.default_rng(entropy).spawn(plan.n_chains)
+        chains = [Chain.fresh(index, rng, plan.target) for index, rng in enumerate(generators)]
+        draws = np.empty((plan.n_chains, 0, plan.target.dimension), plan.target.dtype)
+        return cls(chains, plan.n_warmup, draws)
+
+    @property
+    def iteration(self) -> int:
+        return self.chains[0].iteration
+
+    @property
+    def n_draws(self) -> int:
+        return self.draws.shape[1]
+
+    @property
+    def n_gradients(self) -> int:
+        return sum(chain.n_gradients for chain in self.chains)
+
+    @property
+    def n_divergences(self) -> int:
+        return int(self.statistics.get("n_undone", self.statistics["diverging"]).sum())
+
+
+class Leg(NamedTuple):
+    chain: Chain
+    draws: np.ndarray
+    statistics: dict[str, np.ndarray]
+
+
+def advance(
+    plan: Plan, chain: Chain, n_iterations: int, n_threads: int, cancellation: Cancellation
+) -> Leg:
+    """Run a copy of `chain`, so that a task can be repeated if its worker is lost."""
+    cancellation.enter()
+    chain, target = copy.deepcopy(chain), plan.target
+    density = target.density(n_threads, cancellation.check)
+    context = Context(target, density, plan.metric, plan.n_warmup)
+    positions, records = [], []
+    for _ in range(n_iterations):
+        record = plan.sampler._iterate(chain, context)
+        if chain.iteration > plan.n_warmup:
+            positions.append(chain.position)
+            records.append(record)
+    chain.n_gradients += density.n_gradients
+    draws = target.report(np.array(positions, target.dtype).reshape(-1, target.dimension))
+    names = records[0] if records else ()
+    return Leg(chain, draws, {name: np.array([row[name] for row in records]) for name in names})

@@ -1,0 +1,177 @@
+"""Drives chains in rounds. Between rounds it reports, saves, and decides whether to go on.
+
+A chain's draws do not depend on where rounds end, so none of that can change a result.
+"""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from .._options import check_number
+from ..callbacks import Callback, Progress, _as_callbacks
+from .checkpoint import Checkpoint
+from .progress import progress_bar
+from .run import Leg, Plan, Run, advance
+from .workers import Cancellation, count_workers, workers_share_memory
+
+_WATCHED_ROUND_SECONDS = 0.4
+_ROUND_BYTES = 1 << 25
+
+
+@dataclass(frozen=True)
+class Controls:
+    """Settings that govern a run without changing its draws."""
+
+    n_jobs: int | None = None
+    verbose: int = 0
+    max_time: float | None = None
+    callbacks: Any = None
+    checkpoint: Checkpoint | None = None
+    # From draws to the quantities whose mixing matters, both (chain, draw, ...).
+    monitored: Callable[[np.ndarray], np.ndarray] = np.asarray
+
+
+class Runner:
+    """Adds `plan.n_draws` draws to a run, leaving the run it was given as it was."""
+
+    def __init__(self, plan: Plan, run: Run, controls: Controls) -> None:
+        check_number("max_time", controls.max_time, optional=True)
+        self.plan, self.controls = plan, controls
+        self.callbacks: Sequence[Callback] = _as_callbacks(controls.callbacks)
+        self.n_workers = count_workers(controls.n_jobs)
+        self.wanted = run.n_draws + plan.n_draws
+        saved = controls.checkpoint.read() if controls.checkpoint else None
+        # Unseeded fits share a checkpoint, so it may not be a continuation of this very run.
+        if saved is not None and np.array_equal(saved.draws[:, : run.n_draws], run.draws):
+            run = saved
+        self.run = replace(run)
+        self.store = np.empty((plan.n_chains, self.wanted, plan.target.dimension), run.draws.dtype)
+        self.store[:, : self.run.n_draws] = self.run.draws
+        self.stopped_by: str | None = None
+        self.started = time.monotonic()
+        self.round_size, self.seconds_each = 1, 0.0
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def remaining(self) -> int:
+        return self.run.n_warmup + self.wanted - self.run.iteration
+
+    def execute(self) -> Run:
+        run, controls, cancellation = self.run, self.controls, Cancellation()
+        n_tasks = min(self.n_workers, self.plan.n_chains)
+        n_threads = self.n_workers // n_tasks if workers_share_memory() else 1
+        # On a cluster even a lone chain goes to a worker, which n_jobs=1 would prevent.
+        pool = Parallel(n_tasks if workers_share_memory() else self.n_workers, prefer="threads")
+        with ExitStack() as stack:
+            stack.callback(cancellation.finish)
+            stack.enter_context(pool)
+            total, shown = run.iteration + self.remaining, bool(controls.verbose)
+            bar = stack.enter_context(progress_bar(total, run.iteration, shown=shown))
+            self._notify(lambda callback, progress: callback.on_fit_begin(progress))
+            while self.remaining and not (self.stopped_by and run.n_draws):
+                size, began = self._next_round(), self.elapsed
+                plan = replace(self.plan, n_warmup=run.n_warmup)
+                task = delayed(advance)
+                self._absorb(pool(task(plan, c, size, n_threads, cancellation) for c in run.chains))
+                self.round_size, self.seconds_each = size, (self.elapsed - began) / size
+                bar.set_description("sampling" if run.n_draws else "warm-up", refresh=False)
+                bar.update(size)
+                self._after_round()
+        run.draws = np.ascontiguousarray(run.draws)
+        self._notify(lambda callback, progress: callback.on_fit_end(progress))
+        self._warn_if_cut_short()
+        return run
+
+    def _next_round(self) -> int:
+        controls, run = self.controls, self.run
+        if self.stopped_by:
+            return run.n_warmup + 1 - run.iteration
+        warmup_left = max(run.n_warmup - run.iteration, 0)
+        limits = [self.remaining, warmup_left + _ROUND_BYTES // self.store[:, 0].nbytes]
+        limits += [c.interval - run.iteration % c.interval for c in self.callbacks]
+        if controls.verbose or controls.max_time or controls.checkpoint:
+            seconds = _WATCHED_ROUND_SECONDS
+            if controls.max_time:
+                seconds = min(seconds, controls.max_time / 10)
+            fitting = int(seconds / self.seconds_each) if self.seconds_each else 1
+            limits += [fitting, 4 * self.round_size]
+        return max(min(limits), 1)
+
+    def _absorb(self, legs: list[Leg]) -> None:
+        run = self.run
+        run.chains = [leg.chain for leg in legs]
+        end = run.n_draws + len(legs[0].draws)
+        for index, leg in enumerate(legs):
+            self.store[index, run.n_draws : end] = leg.draws
+        run.draws = self.store[:, :end]
+        added = {
+            name: np.array([leg.statistics[name] for leg in legs]) for name in legs[0].statistics
+        }
+        run.statistics = {
+            name: np.hstack([run.statistics[name], values]) if run.statistics else values
+            for name, values in added.items()
+        }
+
+    def _notify(self, call: Callable[[Callback, Progress], Any]) -> None:
+        run = self.run
+        progress = Progress(
+            run.iteration,
+            run.n_warmup,
+            self.elapsed,
+            run.statistics,
+            run.draws,
+            self.controls.monitored,
+        )
+        for callback in self.callbacks:
+            call(callback, progress)
+        if progress._stopping and self.remaining:
+            self._stop("a callback")
+
+    def _after_round(self) -> None:
+        run, max_time = self.run, self.controls.max_time
+        self._notify(
+            lambda callback, progress: (
+                (run.iteration % callback.interval and self.remaining)
+                or callback.on_progress(progress)
+            )
+        )
+        if max_time and self.remaining and self.elapsed >= max_time:
+            self._stop("max_time")
+        warmup_ends = self.elapsed + (run.n_warmup - run.iteration) * self.seconds_each
+        if max_time and self.elapsed > max_time / 2 and warmup_ends > 0.9 * max_time:
+            self._end_warmup()
+        # A run whose warm-up is cut short is no longer the run that the checkpoint promises.
+        if self.controls.checkpoint and run.n_warmup == self.plan.n_warmup:
+            self.controls.checkpoint.write(run, force=bool(self.stopped_by) or not self.remaining)
+
+    def _stop(self, cause: str) -> None:
+        self.stopped_by = self.stopped_by or cause
+        self._end_warmup()
+
+    def _end_warmup(self) -> None:
+        # Samplers settle their step size in the last warm-up iteration, so there must be one more.
+        self.run.n_warmup = min(self.run.n_warmup, self.run.iteration + 1)
+
+    def _warn_if_cut_short(self) -> None:
+        run, plan = self.run, self.plan
+        if self.stopped_by == "a callback" or (
+            not self.remaining and run.n_warmup == plan.n_warmup
+        ):
+            return
+        self.stopped_by = "max_time"
+        warnings.warn(
+            f"Sampling stopped early to meet max_time={self.controls.max_time:g} s, with "
+            f"{run.n_warmup} of {plan.n_warmup} warm-up iterations and {run.n_draws} of "
+            f"{self.wanted} draws in each chain. Raise max_time to finish.",
+            UserWarning,
+            stacklevel=2,
+        )

@@ -1,0 +1,77 @@
+"""Warm-up: when the metric is estimated, and how the step size is tuned."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._base import Chain, Context
+from ._metrics import ESTIMATORS
+
+
+def metric_windows(n_warmup: int) -> list[range]:
+    """The iterations whose draws make each estimate of the metric, after Stan's schedule.
+
+    Iterations before the first window and after the last tune the step size alone.
+    """
+    if n_warmup < 20:
+        return []
+    if n_warmup < 150:
+        return [range(int(0.15 * n_warmup), n_warmup - max(n_warmup // 10, 10))]
+    start, size, end, windows = 75, 25, n_warmup - 50, []
+    while start < end:
+        stop = end if start + 3 * size > end else start + size
+        windows.append(range(start, stop))
+        start, size = stop, 2 * size
+    return windows
+
+
+def adapt_metric(chain: Chain, context: Context) -> bool:
+    """Record a warm-up draw, and say whether that changed the metric."""
+    window = next((w for w in metric_windows(context.n_warmup) if chain.iteration in w), None)
+    if window is None:
+        chain.memory.pop("window", None)
+        return False
+    size = len(chain.metric.scale)
+    chain.memory.setdefault("window", []).append([chain.position[:size], chain.gradient[:size]])
+    if chain.iteration < window[-1]:
+        return False
+    draws, gradients = np.array(chain.memory.pop("window"), float).swapaxes(0, 1)
+    chain.memory["center"] = draws.mean(axis=0).astype(context.target.dtype)
+    if context.metric == "unit":
+        return False
+    estimate = ESTIMATORS[context.metric](draws, gradients, chain.metric)
+    chain.metric = estimate.astype(context.target.dtype)
+    return True
+
+
+@dataclass
+class DualAveraging:
+    """Tunes a step size towards a mean acceptance (Hoffman and Gelman 2014, section 3.2.1).
+
+    It shrinks towards the first step size, not ten times that: the bolder choice needs tens of
+    iterations to forget, and a short warm-up would end with a step that always diverges.
+    """
+
+    log_start: float
+    log_average: float
+    shortfall: float = 0.0
+    count: int = 0
+
+    @classmethod
+    def around(cls, step_size: float) -> "DualAveraging":
+        return cls(math.log(step_size), math.log(step_size))
+
+    def update(self, shortfall: float, is_last: bool) -> float:
+        """Take the target less the acceptance seen, and return the next step size."""
+        self.count += 1
+        self.shortfall += (shortfall - self.shortfall) / (self.count + 10)
+        log_step = self.log_start - self.shortfall * math.sqrt(self.count) / 0.05
+        log_step = min(max(log_step, -100), 100)
+        self.log_average += self.count**-0.75 * (log_step - self.log_average)
+        return math.exp(self.log_average if is_last else log_step)
+
+
+def adapt_step_size(chain: Chain, context: Context, shortfall: float) -> None:
+    tuner = chain.memory.setdefault("tuner", DualAveraging.around(chain.step_size))
+    chain.step_size = tuner.update(shortfall, is_last=chain.iteration == context.n_warmup - 1)

@@ -1,0 +1,130 @@
+"""A chain's state, and what every sampler does with it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from .._options import Options, check_choice
+from .._targets.base import Target
+from ._metrics import METRICS, Metric, check_dense_fits
+
+if TYPE_CHECKING:
+    from .._core import Density
+
+Statistics = dict[str, Any]
+_START_ATTEMPTS = 20
+
+
+@dataclass
+class Chain:
+    """All that a chain carries from one iteration to the next."""
+
+    index: int
+    rng: np.random.Generator
+    metric: Metric
+    position: np.ndarray = field(default_factory=lambda: np.empty(0))
+    gradient: np.ndarray = field(default_factory=lambda: np.empty(0))
+    log_density: float = np.nan
+    step_size: float = 1.0
+    iteration: int = 0
+    n_gradients: int = 0
+    memory: dict[str, Any] = field(default_factory=dict)  # the sampler's own
+
+    @classmethod
+    def fresh(cls, index: int, rng: np.random.Generator, target: Target) -> Chain:
+        return cls(index, rng, Metric(np.ones(target.n_free, target.dtype)))
+
+    @property
+    def point(self) -> tuple[np.ndarray, np.ndarray, float]:
+        return self.position, self.gradient, self.log_density
+
+    @point.setter
+    def point(self, point: tuple[np.ndarray, np.ndarray, float]) -> None:
+        self.position, self.gradient, self.log_density = point
+
+    def normal(self) -> np.ndarray:
+        """A standard normal vector over the free coordinates."""
+        return self.rng.standard_normal(len(self.metric.scale))
+
+    def seed(self) -> int:
+        """A seed for one call into the core."""
+        return int(self.rng.bit_generator.random_raw())
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a chain runs on."""
+
+    target: Target
+    density: Density
+    metric: str
+    n_warmup: int
+
+
+class Sampler(Options):
+    """The base class of the samplers. It is for ``isinstance``, not for subclassing."""
+
+    _metrics: ClassVar[tuple[str, ...]] = METRICS
+    _uses_minibatches: ClassVar[bool] = False
+    _moves_discrete: ClassVar[bool] = False
+
+    def _needs_gradient(self, target: Target) -> bool:
+        return True
+
+    def _cost(self, tree_size: int) -> float:
+        """Full passes over the data in an iteration, if a tree would take `tree_size` steps."""
+        return self.get_params().get("steps_per_draw") or tree_size
+
+    def _check(self, target: Target, metric: str, n_chains: int) -> None:
+        """Refuse, before sampling, what this sampler cannot do."""
+        check_choice("metric", metric, METRICS)
+        check_choice(f"With {type(self).__name__}, metric", metric, self._metrics)
+        if metric == "dense":
+            check_dense_fits(target.n_free, n_chains)
+
+    def _prepare(self, chain: Chain, context: Context) -> None:
+        """Set up the step size and memory of a chain that has its first point."""
+
+    def _transition(self, chain: Chain, context: Context) -> Statistics:
+        raise NotImplementedError
+
+    def _adapt(self, chain: Chain, context: Context, statistics: Statistics) -> None:
+        """Learn from a warm-up iteration."""
+
+    def _move_to(self, position: np.ndarray, chain: Chain, context: Context) -> None:
+        position = position.astype(context.target.dtype)
+        if self._needs_gradient(context.target):
+            log_density, gradient = context.density(position)
+        else:
+            log_density, gradient = context.density(position, gradient=False)[0], 0 * position
+        chain.point = position, gradient, log_density
+
+    def _start(self, chain: Chain, context: Context) -> None:
+        target = context.target
+        for attempt in range(_START_ATTEMPTS):
+            self._move_to(target.initial_position(chain.index, attempt, chain.rng), chain, context)
+            if np.isfinite(chain.log_density) and np.isfinite(chain.gradient).all():
+                return self._prepare(chain, context)
+        raise ValueError(
+            f"Found no finite starting point in {_START_ATTEMPTS} attempts: the log density or its "
+            f"gradient was infinite or NaN at each. {target.start_advice}"
+        )
+
+    def _iterate(self, chain: Chain, context: Context) -> Statistics:
+        """Advance `chain` by one iteration, in place."""
+        if chain.iteration == 0:
+            self._start(chain, context)
+        statistics = {"step_size": chain.step_size, **self._transition(chain, context)}
+        if chain.iteration < context.n_warmup:
+            self._adapt(chain, context, statistics)
+        target = context.target
+        if target.n_free < target.dimension:
+            # An input switched off before the network has learned to use it would rarely return.
+            discrete = not self._moves_discrete and chain.iteration >= context.n_warmup // 3
+            position = target.update_held(chain.position, context.density, chain.rng, discrete)
+            self._move_to(position, chain, context)
+        chain.iteration += 1
+        return {**statistics, "lp": chain.log_density}
