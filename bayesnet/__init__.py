@@ -1,0 +1,27 @@
+"""Bayesian neural networks, sampled by MCMC, as scikit-learn estimators."""
+
+from . import callbacks, diagnostics, model_selection, priors, samplers
+from ._estimators.classifier import BayesianMLPClassifier
+from ._estimators.ensemble import EarlyStoppingEnsembleClassifier
+from ._estimators.regressor import BayesianMLPRegressor
+from ._sample import SampleResult, sample
+from ._saving import load
+from ._version import __version__
+from .model_selection import CriterionSearch, compare
+
+__all__ = [
+    "BayesianMLPClassifier",
+    "BayesianMLPRegressor",
+    "CriterionSearch",
+    "EarlyStoppingEnsembleClassifier",
+    "SampleResult",
+    "__version__",
+    "callbacks",
+    "compare",
+    "diagnostics",
+    "load",
+    "model_selection",
+    "priors",
+    "sample",
+    "samplers",
+]

@@ -1,0 +1,140 @@
+"""The Bayesian classifier."""
+
+from typing import Any
+
+from .._options import check_choice
+from .bayesian import BayesianEstimator
+from .classifying import NetworkClassifier
+
+
+class BayesianMLPClassifier(NetworkClassifier, BayesianEstimator):
+    """A neural network classifier that averages over draws from the posterior of its weights.
+
+    Parameters
+    ----------
+    hidden_layer_sizes : sequence of int, default=@HIDDEN@
+        The units in each hidden layer. ``()`` gives Bayesian logistic or softmax regression.
+    activation : {"relu", "tanh", "logistic", "identity", "gelu"}, default=@ACT@
+    prior : str, Prior, torch distribution, or a sequence with one per layer, default="ard"
+        The names are "ard", "normal", "scaled_normal", "normal_inverse_gamma", "horseshoe",
+        "regularized_horseshoe" and "spike_and_slab". See `bayesnet.priors`.
+    sampler : str or Sampler, default="nuts"
+        "nuts" and "xhmc" are exact, "mclmc" is faster and slightly biased, and "sghmc" takes
+        minibatches. See `bayesnet.samplers` for the rest.
+    metric : {"diag", "unit", "gradient_diag", "dense", "low_rank"}, default="diag"
+        What warm-up learns about the posterior's shape.
+    n_chains : int, default=4
+    n_warmup : int, default=@WARM@
+        Iterations that each chain spends on tuning. They are not stored.
+    n_draws : int, default=@DRAWS@
+        Iterations that each chain stores.
+    link : {"logit", "probit"}, default="logit"
+        The link for two classes. More classes use a softmax.
+    network : torch.nn.Module, optional
+        Replaces `hidden_layer_sizes`, `activation` and `fit_intercept`. It takes a (rows, inputs)
+        matrix and returns logits. It is copied and run in evaluation mode, never changed.
+    fit_intercept : bool, default=True
+        Whether the layers have biases.
+    standardize : bool, default=True
+        Whether to centre and scale the inputs. The priors' defaults assume standardised inputs.
+    class_weight : dict or "balanced", optional
+        Multiplies each row's weight.
+    backend : {"auto", "native", "torch"}, default="auto"
+        "auto" takes the compiled core unless `network`, `prior` or `device` needs torch.
+    device : str, default="cpu"
+        The torch device that computes gradients.
+    dtype : {"float32", "float64"}, default="float32"
+    warm_start : bool, default=False
+        If True, another `fit` on the same data adds `n_draws` draws to the same chains.
+    checkpoint : str or path-like, optional
+        A directory in which to keep the run, so that the same `fit` resumes after a crash.
+    max_time : float, optional
+        Seconds after which sampling stops with the draws it has.
+    callbacks : sequence of Callback or functions, optional
+        They watch the run and can stop it. See `bayesnet.callbacks`.
+    n_jobs : int, optional
+        Chains to run at once; -1 means all cores. The draws do not depend on it.
+    random_state : int or NumPy generator, optional
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+    draws_ : dict of ndarray of shape (chain, draw, ...)
+        ``"weight_0"``, ``"bias_0"`` and so on, and each learned scale. The weights act on the
+        standardised inputs.
+    waic_, loo_ : float
+        Estimates of out-of-sample deviance; lower is better.
+    waic_se_, loo_se_, p_waic_, p_loo_ : float
+        Their standard errors and effective numbers of parameters.
+    pareto_k_ : ndarray of shape (n_rows,)
+        Over 0.7, a row's part in `loo_` is unreliable.
+    ess_, rhat_ : ndarray of shape (n_parameters,)
+        Bulk ESS and rank-normalised split R-hat, in the order of `draws_`.
+    predictive_ess_, predictive_rhat_ : ndarray
+        The same for predictions on up to 100 training rows. Weights are not identified, so
+        warnings rest on these.
+    divergences_ : int
+        After warm-up, over all chains. For unadjusted samplers, blow-ups that were undone.
+    bfmi_, step_size_ : ndarray of shape (n_chains,)
+        `bfmi_` is NaN for samplers that have no Hamiltonian.
+    sample_stats_ : dict of ndarray of shape (chain, draw)
+        Each draw's statistics, under ArviZ's names.
+    n_gradients_ : int
+        Gradient evaluations, warm-up included.
+    feature_importances_ : ndarray of shape (n_features,)
+    inclusion_probabilities_ : ndarray of shape (n_features,)
+        Only under a spike-and-slab prior.
+    input_names_, input_mean_, input_scale_ : ndarray of shape (n_inputs,)
+        The network's inputs, and their standardisation.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Only if X had column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> BayesianMLPClassifier(random_state=0).fit(X, y).predict(X[[0, 50, 100]])
+    array([0, 1, 2])
+    """
+
+    link: str
+
+    def __init__(
+        self,
+        hidden_layer_sizes: Any = (32,),
+        activation: str = "relu",
+        *,
+        prior: Any = "ard",
+        sampler: Any = "nuts",
+        metric: str = "diag",
+        n_chains: int = 4,
+        n_warmup: int = 150,
+        n_draws: int = 200,
+        link: str = "logit",
+        network: Any = None,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        class_weight: Any = None,
+        backend: str = "auto",
+        device: Any = "cpu",
+        dtype: Any = "float32",
+        warm_start: bool = False,
+        checkpoint: Any = None,
+        max_time: float | None = None,
+        callbacks: Any = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self._store_arguments(locals())
+
+    def _binary_link(self, n_classes: int) -> str:
+        check_choice("link", self.link, ("logit", "probit"))
+        if self.link == "probit" and n_classes > 2:
+            raise ValueError(
+                f"link='probit' is for two classes, but y has {n_classes}. Use 'logit'."
+            )
+        return self.link

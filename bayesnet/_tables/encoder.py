@@ -1,0 +1,172 @@
+"""The fitted map from a table's columns to a network's inputs."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.impute import SimpleImputer
+from sklearn.preprocessing import OneHotEncoder
+
+from .._memory import chunks, require_memory
+from .._model.data import LARGEST_INPUT, standardize
+from .columns import holds_categories, read_labels, read_numbers
+from .matrices import dense_rows, measure, refuse_infinity
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Plain data, which saves without code; scikit-learn's transformers are rebuilt from it.
+
+    The inputs are each column in order (a number, or one 0/1 input per category), followed by a
+    0/1 input for each numeric column that had gaps in training.
+    """
+
+    names: list[Any]
+    categories: dict[int, list[str]]  # by column; "" is the category of missing values
+    flagged: list[int]  # the numeric columns with gaps
+    fill: np.ndarray  # each input's training mean, which stands in for a gap or a new category
+    mean: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def fit(cls, table: Any, weights: np.ndarray, standardized: bool) -> tuple[Self, np.ndarray]:
+        """Also return the inputs, filled in but not standardised: `table` itself, if it will do."""
+        encoder = cls._survey(table, weights)
+        values = encoder._training_values(table)
+        fill, deviation = measure(values, weights)
+        mean, scale = np.zeros_like(fill), np.ones_like(fill)
+        if standardized:
+            # A rare category's 0/1 input would become huge if it were divided by its deviation.
+            mean, scale = fill, np.where(encoder._is_indicator(), 1.0, deviation)
+        elif (sizes := np.abs(fill) + deviation).max() > LARGEST_INPUT / 1e3:
+            raise ValueError(
+                f"Column {encoder.names[encoder.groups[sizes.argmax()]]!r} reaches about "
+                f"{sizes.max():.0e}, too much for a network. Rescale it, or use standardize=True."
+            )
+        encoder = replace(encoder, fill=fill, mean=mean, scale=scale)
+        if values is not table:
+            for rows in chunks(*values.shape):
+                values[rows] = encoder._impute(values[rows])
+        return encoder, values
+
+    @classmethod
+    def _survey(cls, table: Any, weights: np.ndarray) -> Self:
+        names, categories = list(range(table.shape[1])), {}
+        has_gaps = np.zeros(len(names), bool)
+        if isinstance(table, pd.DataFrame):
+            names = [name if isinstance(name, str | int) else str(name) for name in table.columns]
+            for index, (_, column) in enumerate(table.items()):
+                column = column.rename(names[index])
+                if holds_categories(column):
+                    categories[index] = sorted(set(read_labels(column)[weights > 0]))
+                else:
+                    has_gaps[index] = np.isnan(read_numbers(column)).any()
+        else:
+            for rows in chunks(*table.shape):
+                block = dense_rows(table, rows)
+                refuse_infinity(block, names)
+                has_gaps |= np.isnan(block).any(axis=0)
+        unknown = np.empty(0)
+        return cls(names, categories, np.flatnonzero(has_gaps).tolist(), unknown, unknown, unknown)
+
+    def _training_values(self, table: Any) -> np.ndarray:
+        is_ready = isinstance(table, np.ndarray) and table.dtype in (np.float32, np.float64)
+        if is_ready and not self.flagged:
+            return table
+        shape = table.shape[0], len(self.groups)
+        values: np.ndarray
+        if isinstance(table, np.memmap):  # What did not fit in memory before will not now.
+            with tempfile.TemporaryFile() as file:
+                values = np.memmap(file, float, "w+", shape=shape)
+        else:
+            require_memory(
+                12 * shape[0] * shape[1],
+                f"X, as {shape[0]:,} dense rows of {shape[1]:,} inputs,",
+                "Use fewer columns or categories, for example through TruncatedSVD.",
+            )
+            values = np.empty(shape)
+        for rows, block in self._expand(table):
+            values[rows] = block
+        return values
+
+    @property
+    def groups(self) -> np.ndarray:
+        """For each input, the column it comes from."""
+        widths = [len(self.categories.get(index, [""])) for index in range(len(self.names))]
+        return np.concatenate([np.repeat(np.arange(len(widths)), widths), self.flagged]).astype(int)
+
+    @property
+    def column_names(self) -> list[str]:
+        return [name if isinstance(name, str) else f"x{name}" for name in self.names]
+
+    @property
+    def input_names(self) -> list[str]:
+        columns, inputs = self.column_names, []
+        for index, name in enumerate(columns):
+            labels = self.categories.get(index)
+            inputs += [f"{name}={label or 'missing'}" for label in labels] if labels else [name]
+        return inputs + [f"{columns[index]}=missing" for index in self.flagged]
+
+    def _is_indicator(self) -> np.ndarray:
+        is_indicator = np.isin(self.groups, list(self.categories))
+        is_indicator[len(is_indicator) - len(self.flagged) :] = True
+        return is_indicator
+
+    def _expand(self, table: Any) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield chunks of inputs, with NaN for gaps and for new categories."""
+        groups = self.groups
+        sources, flagged_at = (
+            [self.names[i] for i in groups],
+            np.searchsorted(groups[: len(groups) - len(self.flagged)], self.flagged),
+        )
+        if self.categories and not isinstance(table, pd.DataFrame):
+            table = pd.DataFrame(dense_rows(table, slice(None)), columns=self.names)
+        is_frame = isinstance(table, pd.DataFrame)
+        # Each chunk of a frame costs a pass over its columns in Python, so they are longer.
+        for rows in chunks(table.shape[0], len(groups) // (8 if is_frame else 1)):
+            block = self._read_frame(table.iloc[rows]) if is_frame else dense_rows(table, rows)
+            refuse_infinity(block, sources)
+            yield rows, np.hstack([block, np.isnan(block[:, flagged_at])])
+
+    def _read_frame(self, frame: pd.DataFrame) -> np.ndarray:
+        parts = []
+        for index, (_, column) in enumerate(frame.items()):
+            column = column.rename(self.names[index])
+            if index in self.categories:
+                one_hot = OneHotEncoder(
+                    categories=[self.categories[index]],
+                    handle_unknown="ignore",
+                    sparse_output=False,
+                ).set_output(transform="default")
+                part = one_hot.fit_transform(read_labels(column)[:, None])
+                part[~part.any(axis=1)] = np.nan
+            else:
+                part = read_numbers(column)[:, None]
+            parts.append(part)
+        return np.hstack(parts)
+
+    def _impute(self, block: np.ndarray) -> np.ndarray:
+        if not np.isnan(block).any():
+            return block
+        imputer = SimpleImputer(strategy="mean").set_output(transform="default")
+        return imputer.fit(self.fill[None]).transform(block)
+
+    def transform(self, table: Any) -> Iterator[np.ndarray]:
+        """Yield the standardised inputs, in chunks of rows."""
+        for _, block in self._expand(table):
+            yield standardize(self._impute(block), self.mean, self.scale)
+
+    def misplaced_column(self, table: Any) -> str:
+        """If a frame has the training columns in another order, say where; otherwise ""."""
+        given = list(table.columns) if isinstance(table, pd.DataFrame) else self.names
+        if len(given) != len(self.names) or set(given) != set(self.names):
+            return ""
+        for found, expected in zip(given, self.names, strict=True):
+            if found != expected:
+                return (
+                    f"Column {found!r} stands where {expected!r} stood in fit. Reorder X to match."
+                )
+        return ""

@@ -1,0 +1,95 @@
+"""Checking y and the weights of rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import assert_all_finite, check_array, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from .columns import read_numbers
+
+
+def _as_vector(y: Any, n_rows: int) -> np.ndarray:
+    if y is None:
+        raise ValueError("fit requires y to be passed, but the target y is None.")
+    # NumPy would turn a NaN among strings into the label "nan".
+    as_given = np.asarray(y, object) if isinstance(y, list | tuple) else np.asarray(y)
+    missing = pd.isna(as_given)
+    if missing.any():
+        rows = np.nonzero(np.atleast_1d(missing))[0]
+        raise ValueError(
+            f"y contains NaN or a missing value in {len(rows)} rows, the first being row "
+            f"{rows[0]}. Drop those rows, or fill in their targets."
+        )
+    vector = column_or_1d(np.asarray(y), warn=True)
+    if len(vector) != n_rows:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {n_rows} and {len(vector)}. Give one "
+            "target for each row."
+        )
+    return vector
+
+
+def read_classes(y: Any, n_rows: int) -> np.ndarray:
+    labels = _as_vector(y, n_rows)
+    if labels.dtype == object:
+        is_text = {isinstance(label, str) for label in labels}
+        if len(is_text) > 1:
+            raise ValueError("y mixes text and numbers. Make its labels one type: y.astype(str).")
+        if is_text == {False} and isinstance(y, pd.Series):
+            labels = np.array(labels.tolist())
+    if labels.dtype.kind in "OU" and any(not str(label).strip() for label in set(labels)):
+        raise ValueError("y has blank, that is missing, labels. Drop those rows, or fill them in.")
+    assert_all_finite(labels, input_name="y")
+    check_classification_targets(labels)
+    return labels
+
+
+def read_quantities(y: Any, n_rows: int) -> np.ndarray:
+    values = read_numbers(pd.Series(_as_vector(y, n_rows), name="y"))
+    assert_all_finite(values, input_name="y")
+    return values
+
+
+def read_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    if sample_weight is None:
+        return np.ones(n_rows)
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = check_array(
+        sample_weight, ensure_2d=False, dtype=float, copy=True, input_name="sample_weight"
+    )
+    if weights.shape != (n_rows,):
+        raise ValueError(f"sample_weight must have shape ({n_rows},); got {weights.shape}.")
+    if (weights < 0).any():
+        raise ValueError(
+            f"sample_weight is negative in row {weights.argmin()}. A weight is the number of "
+            "observations that a row stands for, so it must be zero or more."
+        )
+    if not weights.any():
+        raise ValueError("Every sample_weight is zero; at least one weight must be positive.")
+    return weights
+
+
+def weigh_classes(
+    class_weight: Any, classes: np.ndarray, codes: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Return the rows' weights times those of their classes."""
+    if class_weight is None:
+        return weights
+    if isinstance(class_weight, str) and class_weight == "balanced":
+        totals = np.bincount(codes, weights)
+        return (
+            weights * totals.sum() / (np.count_nonzero(totals) * np.where(totals, totals, 1))[codes]
+        )
+    if not isinstance(class_weight, dict):
+        raise ValueError(f"class_weight must be None, 'balanced' or a dict; got {class_weight!r}.")
+    labels = classes.tolist()
+    # A label that is only absent from this fold is fine; one in place of a real label is a slip.
+    if set(class_weight) - set(labels) and set(labels) - set(class_weight):
+        raise ValueError(f"class_weight names {list(class_weight)}, but the classes are {labels}.")
+    factors = np.array([class_weight.get(label, 1.0) for label in labels], float)
+    if not (np.isfinite(factors) & (factors >= 0)).all():
+        raise ValueError(f"class_weight must not be negative or infinite; got {class_weight}.")
+    return weights * factors[codes]
