@@ -1,0 +1,135 @@
+"""Wrong calls into the core raise; none may crash the process."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bayesnet import _core
+from bayesnet.samplers._metrics import Metric
+
+from ..support import classifier, posterior
+
+CORE = _core.float32
+
+
+@pytest.fixture
+def target(data):
+    return posterior(classifier(), *data)
+
+
+def rows_of(target):
+    data = target.data
+    return CORE.data(data.values, data.mean, data.scale, data.targets, data.weights)
+
+
+@pytest.mark.parametrize("rows", [[-1], [120], [], [[0, 1]]], ids=str)
+def test_bad_minibatch(target, rows):
+    with pytest.raises(ValueError):
+        target.density()(np.zeros(target.dimension), np.array(rows, int))
+
+
+@pytest.mark.parametrize("shape", [(0,), (3,), (10_000,), (2, 2), ()], ids=str)
+def test_bad_position(target, shape):
+    with pytest.raises(ValueError, match="position must have shape"):
+        target.density()(np.zeros(shape))
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, 3e38])
+def test_wild_position_is_not_finite(target, value):
+    assert not np.isfinite(target.density()(np.full(target.dimension, value))[0])
+
+
+@pytest.mark.parametrize(
+    "widths", [(), (5,), (5, 0, 1), (5, -4, 1), (5, 2**40, 1), (6, 4, 1), (5, 9, 1)], ids=str
+)
+def test_bad_network(target, widths):
+    network = replace(target.network, widths=widths)
+    with pytest.raises(ValueError):
+        CORE.posterior(network, target.likelihood, target.layout, rows_of(target))
+    with pytest.raises(ValueError):
+        CORE.outputs(network, np.zeros((2, target.dimension)), np.zeros((3, 5)))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"offset": 1},
+        {"links": {"layer": 0}},
+        {"links": {"local": 30}},
+        {"links": {"unit": 2**62}},
+        {"links": {"input": -2}},
+        {"groups": np.arange(3)},
+        {"groups": np.arange(5) * 1000},
+        {"groups": -np.arange(5)},
+    ],
+    ids=str,
+)
+def test_bad_prior(target, change):
+    first, *rest = target.layout.blocks
+    layout = replace(target.layout, blocks=(replace(first, **change), *rest))
+    with pytest.raises(ValueError):
+        CORE.transform(layout, np.zeros((1, target.dimension)))
+
+
+def test_bad_data(target):
+    data = target.data
+    good = [data.values, data.mean, data.scale, data.targets, data.weights]
+    for index, array in enumerate(good):
+        with pytest.raises(ValueError):
+            CORE.data(*good[:index], array[:-1], *good[index + 1 :])
+    for values in (data.values.astype("int8"), data.values.astype(">f8"), data.values[0]):
+        with pytest.raises(ValueError):
+            CORE.data(values, *good[1:])
+    with pytest.raises(TypeError):
+        CORE.posterior(target.network, target.likelihood, target.layout, None)
+
+
+def test_any_memory_layout_reads_alike(data):
+    X, y = data
+    unaligned = np.frombuffer(b"x" + X.tobytes(), offset=1).reshape(X.shape)
+    layouts = X, np.asfortranarray(X), X[::-1].copy()[::-1], X.repeat(2, axis=1)[:, ::2], unaligned
+    targets = [posterior(classifier(standardize=False), values, y) for values in layouts]
+    assert len({target.density()(np.ones(target.dimension))[0] for target in targets}) == 1
+
+
+@pytest.mark.parametrize("kind", [CORE.Density, CORE.Data])
+def test_objects_cannot_be_made_empty(kind):
+    with pytest.raises(TypeError):
+        kind.__new__(kind)
+
+
+def test_bad_trajectories(target):
+    ones = np.ones(target.dimension)
+    density, metric, point = target.density(), Metric(ones), (ones, ones, 0.0)
+    launch = density, metric, point, ones, 0.1, 0
+    calls = [
+        lambda: _core.leapfrog(density, Metric(np.ones(999)), point, np.ones(999), 0.1, 1),
+        lambda: _core.leapfrog(density, Metric(ones, np.eye(2)), point, ones, 0.1, 1),
+        lambda: _core.leapfrog(density, Metric(ones, stretch=ones), point, ones, 0.1, 1),
+        lambda: _core.leapfrog(density, metric, (ones, ones[:2], 0.0), ones, 0.1, 1),
+        lambda: _core.leapfrog(density, metric, point, ones[:2], 0.1, 1),
+        lambda: _core.tree(*launch, max_depth=0, termination="slice"),
+        lambda: _core.tree(*launch, max_depth=3, termination="never"),
+        lambda: _core.tree(*launch, max_depth=3, termination="exhaustion", center=ones[:2]),
+        lambda: _core.windowed(*launch, n_steps=3, window=0),
+        lambda: _core.windowed(*launch, n_steps=3, window=5),
+        lambda: _core.discontinuous(*launch, n_steps=1, coordinates=[999], jumps=[1.0]),
+        lambda: _core.discontinuous(*launch, n_steps=1, coordinates=[0, 1], jumps=[1.0]),
+        lambda: _core.microcanonical(*launch, n_steps=-1, decoherence_length=1.0),
+        lambda: _core.langevin(density, point, ones[:2], ones, ones, 0.1, 8, 1, 0),
+        lambda: _core.langevin(density, point, ones, ones, ones, 0.1, -8, 1, 0),
+    ]
+    for call in calls:
+        with pytest.raises(ValueError):
+            call()
+
+
+def test_bad_callbacks():
+    with pytest.raises(ValueError, match=r"gradient must have shape \(3\)"):
+        CORE.callback(lambda *_: (0.0, np.zeros(2)), 3)(np.zeros(3))
+    with pytest.raises(TypeError):
+        CORE.callback(lambda *_: None, 3)(np.zeros(3))
+    density = CORE.callback(lambda position, *_: density(position), 3)
+    with pytest.raises(RuntimeError, match="in use"):
+        density(np.zeros(3))

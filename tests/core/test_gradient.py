@@ -1,0 +1,169 @@
+"""The compiled log density and gradient, against float64 autograd and against SciPy."""
+
+import os
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from bayesnet import _core
+from bayesnet._model.perceptron import ACTIVATIONS
+from bayesnet.priors import (
+    ARD,
+    Horseshoe,
+    Normal,
+    NormalInverseGamma,
+    RegularizedHorseshoe,
+    ScaledNormal,
+    SpikeAndSlab,
+)
+
+from ..support import classifier, posterior, regressor, run_python
+
+PRIORS = [Normal(0.7), ScaledNormal(), SpikeAndSlab(), NormalInverseGamma(gibbs=True)]
+PRIORS += [["ard", "horseshoe", "normal"]]
+PRIORS += [
+    kind(group=group, centered=centered)
+    for kind in (ARD, NormalInverseGamma, Horseshoe, RegularizedHorseshoe)
+    for group in ("weight", "unit", "input", "layer")
+    for centered in (False, True)
+]
+TASKS = {
+    "logit": (classifier, 2, {}),
+    "probit": (classifier, 2, {"link": "probit"}),
+    "softmax": (classifier, 7, {}),
+    "gaussian": (regressor, 5, {}),
+    "known_noise": (regressor, 5, {"noise_scale": 0.7}),
+    "student_t": (regressor, 5, {"likelihood": "student_t"}),
+    "poisson": (regressor, 5, {"likelihood": "poisson"}),
+}
+TOLERANCE = {"float32": 2e-5, "float64": 1e-11}
+
+
+def build(task, n_rows, n_inputs, **settings):
+    make, n_values, own = TASKS[task]
+    rng = np.random.default_rng(0)
+    X, weights = 3 + 2 * rng.normal(size=(n_rows, n_inputs)), rng.exponential(size=n_rows)
+    weights[2::5] = 0
+    return posterior(make(**own, **settings), X, np.arange(n_rows) % n_values, weights)
+
+
+def assert_twins_agree(task="softmax", n_rows=37, n_inputs=5, rows=None, spread=0.5, **settings):
+    twin = build(task, n_rows, n_inputs, backend="torch", dtype="float64", **settings)
+    rng = np.random.default_rng(1)
+    position = (spread * rng.normal(size=twin.dimension)).astype("float32").astype(float)
+    position[twin.discrete] = np.resize([1.5, 0.5, 1.25], len(twin.discrete))
+    value, gradient = twin.density()(position, rows)
+    for dtype, tolerance in TOLERANCE.items():
+        density = build(task, n_rows, n_inputs, backend="native", dtype=dtype, **settings).density()
+        found_value, found_gradient = density(position, rows)
+        assert found_gradient.dtype == dtype
+        assert found_value == pytest.approx(value, rel=tolerance)
+        np.testing.assert_allclose(found_gradient, gradient, 0, tolerance * np.abs(gradient).max())
+        assert density(position, rows, gradient=False) == (found_value, None)
+
+
+@pytest.mark.parametrize("prior", PRIORS, ids=repr)
+@pytest.mark.parametrize("activation", ACTIVATIONS)
+def test_every_prior_and_activation(prior, activation):
+    assert_twins_agree(prior=prior, activation=activation, hidden_layer_sizes=(19, 6))
+
+
+@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("hidden", [(), (1,), (13,), (7, 2, 9)], ids=str)
+@pytest.mark.parametrize("activation", ACTIVATIONS)
+def test_every_likelihood_and_depth(task, hidden, activation):
+    assert_twins_agree(task, hidden_layer_sizes=hidden, activation=activation, prior=ARD(1, 1))
+
+
+@pytest.mark.parametrize("n_rows", [2, 7, 16, 17, 100, 255, 257, 531, 2311])
+@pytest.mark.parametrize("n_inputs", [1, 2, 11, 34])
+def test_sizes_that_leave_remainders(n_rows, n_inputs):
+    for task, units in (("logit", 37), ("softmax", n_inputs + 1)):
+        settings = {"hidden_layer_sizes": (units,), "fit_intercept": n_rows % 2 == 1}
+        assert_twins_agree(task, n_rows, n_inputs, activation="tanh", **settings)
+
+
+@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("size", [1, 13, 300])
+def test_minibatches(task, size):
+    assert_twins_agree(task, rows=np.random.default_rng(size).integers(37, size=size))
+
+
+@pytest.mark.parametrize("task", ["logit", "softmax"])
+@pytest.mark.parametrize("activation", ACTIVATIONS)
+def test_saturated_units_and_huge_logits(task, activation):
+    assert_twins_agree(task, prior="normal", activation=activation, spread=8)
+
+
+@pytest.mark.parametrize("margin", [-3000.0, -31.0, -29.0, -5.0, 0.0, 5.0])
+def test_probit_far_into_the_tail(margin):
+    # torch's own derivative of log_ndtr loses digits out here, so SciPy is the judge.
+    settings = {"hidden_layer_sizes": (), "fit_intercept": False, "standardize": False}
+    model = classifier(link="probit", prior="normal", dtype="float64", **settings)
+    value, gradient = posterior(model, [[1.0], [-1.0]], [1, 0]).density()([margin])
+    hazard = np.sqrt(2 / np.pi) / special.erfcx(-margin / np.sqrt(2))
+    assert value == pytest.approx(2 * special.log_ndtr(margin) - margin**2 / 2, rel=1e-11)
+    assert gradient[0] == pytest.approx(2 * hazard - margin, rel=1e-11)
+
+
+def test_minibatches_average_to_the_whole():
+    target = build("logit", 40, 3, dtype="float64")
+    position, density = np.linspace(-1, 1, target.dimension), target.density()
+    values, gradients = zip(
+        *(density(position, rows) for rows in np.arange(40).reshape(4, 10)), strict=True
+    )
+    assert np.mean(values) == pytest.approx(density(position)[0])
+    np.testing.assert_allclose(np.mean(gradients, axis=0), density(position)[1], atol=1e-10)
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_density_differences_match_scipy(task):
+    target = build(task, 30, 3, hidden_layer_sizes=(), prior=Normal(0.5), dtype="float64")
+    data, y = target.data, target.data.targets
+
+    def expected(position):
+        parts = target.layout.named(position)
+        logits = 0.5 * (data.inputs() @ parts["weight_0"] + parts["bias_0"])
+        output = logits[:, 0]
+        noise = np.exp(target.likelihood.log_noise + 2 * parts.get("noise_scale", 0))
+        terms = {
+            "logit": lambda: stats.bernoulli.logpmf(y, special.expit(output)),
+            "probit": lambda: stats.bernoulli.logpmf(y, stats.norm.cdf(output)),
+            "softmax": lambda: special.log_softmax(logits, 1)[np.arange(30), y.astype(int)],
+            "gaussian": lambda: stats.norm.logpdf(y, output, noise),
+            "student_t": lambda: stats.t.logpdf(y, 4, output, noise),
+            "poisson": lambda: stats.poisson.logpmf(y, np.exp(output)),
+        }[target.likelihood.name]()
+        pointwise = target.likelihood.pointwise(logits.T[None], y, np.array([noise]))
+        np.testing.assert_allclose(pointwise[0], terms)
+        return data.weights @ terms + stats.norm.logpdf(position).sum()
+
+    first, second = np.random.default_rng(0).normal(size=(2, target.dimension))
+    found = target.density()(first)[0] - target.density()(second)[0]
+    assert found == pytest.approx(expected(first) - expected(second))
+
+
+def test_threads_do_not_change_a_bit():
+    target = build("softmax", 5000, 4)
+    position = np.linspace(-1, 1, target.dimension)
+    value, gradient = target.density(1)(position)
+    for n_threads in (2, 3, 64):
+        density = target.density(n_threads)
+        for _ in range(3):
+            assert density(position)[0] == value
+            np.testing.assert_array_equal(density(position)[1], gradient)
+
+
+@pytest.mark.parametrize("name", _core.supported_cpu_targets[:-1])
+def test_lower_cpu_targets(name):
+    code = (
+        "import sys, pytest, bayesnet._core as core; assert core.cpu_target == sys.argv[1]\n"
+        "sys.exit(pytest.main(['-qx', '-p', 'no:cacheprovider', '-k', 'not cpu', 'tests/core']))"
+    )
+    assert " passed" in run_python(code, name, env=os.environ | {"BAYESNET_CPU": name})
+
+
+def test_unknown_cpu_target_is_named():
+    code = "try: import bayesnet\nexcept ImportError as error: print(error)"
+    assert "'baseline', 'avx2'" in run_python(code, env=os.environ | {"BAYESNET_CPU": "sse9"})

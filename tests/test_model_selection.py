@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from sklearn.exceptions import FitFailedWarning, NotFittedError
+from sklearn.metrics import log_loss
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from bayesnet import CriterionSearch, compare
+from bayesnet.model_selection import neg_log_loss
+from bayesnet.priors import Normal
+
+from .support import classifier, ensemble, regressor
+
+
+@pytest.mark.parametrize("criterion", ["loo", "waic"])
+def test_compare(criterion, data):
+    long = {"hidden_layer_sizes": (), "n_warmup": 100, "n_draws": 500}
+    tight, good = (classifier(prior=Normal(scale), **long).fit(*data) for scale in (0.001, 0.5))
+    short = make_pipeline(StandardScaler(), classifier(prior=Normal(0.3), n_draws=10)).fit(*data)
+    table = compare({"tight": tight, "short": short, "good": good}, criterion)
+    assert list(table.index) == ["good", "short", "tight"] and list(table["rank"]) == [1, 2, 3]
+    assert list(table["reliable"]) == [True, False, True]
+    assert table.loc["good", criterion] == getattr(good, f"{criterion}_")
+    # The tight model says one half for every row, so all the variation is the other model's.
+    assert table.loc["tight", criterion] == pytest.approx(240 * np.log(2), rel=0.01)
+    assert table.loc["tight", "difference_se"] == pytest.approx(table.loc["good", "se"], rel=0.01)
+    assert table.loc["good", "difference"] == table.loc["good", "difference_se"] == 0
+
+
+def test_compare_refuses_different_data(data):
+    X, y = data
+    model = classifier().fit(X, y)
+    for other in ((X[1:], y[1:]), (X[::-1], y[::-1]), (X, y, np.full(len(y), 2)), (X[:, :2], y)):
+        with pytest.raises(ValueError, match="'a' and 'b' were fitted on different data"):
+            compare({"a": model, "b": classifier().fit(*other)})
+    assert len(compare({"a": model, "b": classifier().fit(X[:, :2], y)}, same_columns=False)) == 2
+    with pytest.raises(ValueError, match="different data"):
+        compare({"a": regressor().fit(X, y), "b": regressor().fit(X, 2 * y)})
+    with pytest.raises(ValueError, match=r"probabilities .* densities"):
+        compare({"a": regressor().fit(X, y), "b": model})
+    with pytest.raises(ValueError, match="no posterior"):
+        compare({"a": ensemble().fit(X, y)})
+    with pytest.raises(NotFittedError):
+        compare({"a": classifier()})
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_search_keeps_the_best_fit(n_jobs, data):
+    name = "bayesianmlpclassifier__prior__scale"
+    pipeline = make_pipeline(StandardScaler(), classifier(prior="normal"))
+    with pytest.warns(FitFailedWarning, match=r"1 of 3 fits failed.*scale"):
+        search = CriterionSearch(pipeline, {name: [0.01, 1.0, -1.0]}, n_jobs=n_jobs).fit(*data)
+    assert search.best_params_ == {name: 1.0} and search.best_index_ == 1
+    assert search.cv_results_["rank_test_score"].tolist() == [2, 1, 3]
+    direct = pipeline.set_params(**search.best_params_).fit(*data)
+    assert search.best_score_ == pytest.approx(-direct[-1].loo_ / 240)
+    np.testing.assert_array_equal(search.predict_proba(data[0]), direct.predict_proba(data[0]))
+
+
+def test_search_fits_each_candidate_once(data):
+    ends = []
+    model = regressor(callbacks=lambda progress: ends.append(progress.iteration == 45))
+    search = CriterionSearch(
+        model, {"likelihood": ["gaussian", "student_t"]}, criterion="waic"
+    ).fit(*data)
+    assert sum(ends) == 2 and not hasattr(search, "predict_proba")
+    assert len(search.predict(data[0], return_std=True)) == 2
+    with pytest.raises(ValueError, match="class_weight"):
+        CriterionSearch(classifier(), {"class_weight": [None, "balanced"]}).fit(*data)
+
+
+def test_scorer_agrees_with_scikit_learn(data):
+    model = classifier().fit(*data)
+    assert neg_log_loss(model, *data) == pytest.approx(
+        -log_loss(data[1], model.predict_proba(data[0]))
+    )
