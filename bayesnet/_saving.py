@@ -30,7 +30,7 @@ _ESTIMATORS = {
     for kind in (BayesianMLPClassifier, BayesianMLPRegressor, EarlyStoppingEnsembleClassifier)
 }
 # The names and fields of these classes are part of the format: changing one needs a migration.
-_DATACLASSES = (
+_DATACLASSES: tuple[type, ...] = (
     *(Block, Criterion, Data, Encoder, Hyperparameters, Layout, Likelihood, Perceptron, Tensor),
     *(StopAtESS, *priors._NAMED.values(), *SAMPLERS.values()),
 )
@@ -118,7 +118,7 @@ def _vocabulary(network: Any = None, prior: Any = None) -> Vocabulary:
 
 def _estimator(kind: str, parameters: dict[str, Any], state: dict[str, Any]) -> Any:
     estimator = _ESTIMATORS[kind](**parameters)
-    vars(estimator).update(state)
+    estimator.__dict__ = {**vars(estimator), **state}
     if estimator._fitted_state().keys() != state.keys() or set(estimator._PRIVATE_STATE) - set(
         state
     ):

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ._model.components import shared_directions
+from ._model.data import Data
 from ._model.layout import Hyperprior, Tensor, TensorPrior
 from ._options import Options, check_choice, resolve
 
@@ -32,6 +34,11 @@ class Prior(Options):
 
     def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
         raise NotImplementedError
+
+    def _add_to_first_layer(
+        self, tensor: Tensor, prior: TensorPrior, data: Data
+    ) -> list[tuple[Tensor, TensorPrior]]:
+        return []
 
     def _check_grouping(self) -> None:
         settings = self.get_params()
@@ -114,47 +121,73 @@ class ARD(Prior):
     """Automatic relevance determination: learned scales per layer and per input; ``prior="ard"``.
 
     A weight's standard deviation is its layer's typical scale over the square root of the fan-in,
-    times a log-normal factor for the layer, times (in the first layer) one for its group.
+    times a log-normal factor for the layer, times (in the first layer) one for its group. Where
+    inputs are correlated, the first layer also gets weights along their principal axes, which
+    favours the directions that the data spreads in. Biases are normal, with a standard deviation
+    of 1, or 2 in the last layer.
 
     Parameters
     ----------
-    scale : float, default=1.0
-        The typical scale of the hidden layers.
-    output_scale : float, default=2.0
-        The typical scale of the last layer.
-    layer_spread : float, default=0.5
+    scale : float, default=0.6
+        The typical scale of the first layer. Later hidden layers have the square root of two.
+    output_scale : float, default=5.0
+        The typical scale of the last layer. A lone layer has the product of the two.
+    layer_spread : float, default=0.3
         The standard deviation of the logarithm of each layer's factor. Zero fixes it at one.
+        Larger values adapt further, and mix more slowly.
     group_spread : float, default=0.7
         The same for each group's factor. Larger values expect fewer inputs to matter.
+    shared_scale : float, default=1.5
+        The typical size of the weights along the principal axes, relative to the others. They have
+        one learned factor, of spread `group_spread`. Zero leaves them out, as does ``network=``.
     group : {"input", "unit", "weight", "layer"}, default="input"
         Which first-layer weights share a factor. ``"layer"`` leaves only the layer's.
     centered : bool, default=False
         Sample the weights themselves, rather than the weights divided by their scale.
     """
 
-    scale: float = 1.0
-    output_scale: float = 2.0
-    layer_spread: float = 0.5
+    scale: float = 0.6
+    output_scale: float = 5.0
+    layer_spread: float = 0.3
     group_spread: float = 0.7
+    shared_scale: float = 1.5
     group: str = "input"
     centered: bool = False
 
     def _validate(self) -> None:
         self._check_numbers("scale", "output_scale")
-        self._check_numbers("layer_spread", "group_spread", zero=True)
+        self._check_numbers("layer_spread", "group_spread", "shared_scale", zero=True)
         self._check_grouping()
 
     def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
-        spreads = {"layer": self.layer_spread}
-        if tensor.layer == 0 and not tensor.is_bias and self.group != "layer":
-            spreads[_ROLES[self.group]] = self.group_spread
-        if tensor.is_bias and is_last:
-            spreads = {}
-        factors = {
-            role: Hyperprior("log_normal", value) for role, value in spreads.items() if value
-        }
-        scale = self.output_scale if is_last else self.scale
+        if tensor.is_bias:
+            return TensorPrior(2.0 if is_last else 1.0)
+        factors = _log_normal("layer", self.layer_spread)
+        if tensor.layer > 0:
+            scale = self.output_scale if is_last else 2**0.5
+        else:
+            scale = self.scale * (self.output_scale if is_last else 1)
+            if self.group != "layer":
+                factors |= _log_normal(_ROLES[self.group], self.group_spread)
         return TensorPrior(scale / tensor.rows**0.5, factors, bool(self.centered))
+
+    def _add_to_first_layer(
+        self, tensor: Tensor, prior: TensorPrior, data: Data
+    ) -> list[tuple[Tensor, TensorPrior]]:
+        if not self.shared_scale or not (directions := shared_directions(data)).size:
+            return []
+        n_axes, factors = directions.shape[1], _log_normal("layer", self.group_spread)
+        shared = TensorPrior(self.shared_scale * prior.scale, factors, prior.centered)
+        return [
+            (
+                Tensor("shared_0", (n_axes, tensor.columns), n_axes, 0),
+                replace(shared, directions=directions),
+            )
+        ]
+
+
+def _log_normal(role: str, spread: float) -> dict[str, Hyperprior]:
+    return {role: Hyperprior("log_normal", spread)} if spread else {}
 
 
 @dataclass(repr=False, eq=False)
@@ -235,19 +268,19 @@ class RegularizedHorseshoe(Horseshoe):
 class SpikeAndSlab(Prior):
     """An in/out indicator for each input; ``prior="spike_and_slab"``.
 
-    The weights leaving an input are zero when it is out, and follow `ARD` when it is in. The
-    estimator's ``inclusion_probabilities_`` says how often each input is in.
+    The weights leaving an input are zero when it is out, and follow `ARD` (without principal
+    axes) when it is in. The estimator's ``inclusion_probabilities_`` says how often each input is in.
 
     Parameters
     ----------
     inclusion : float, default=0.2
         The prior probability that an input is in.
     scale, output_scale, layer_spread, group_spread : float
-        As for `ARD`, with the same defaults.
+        As for `ARD`. The first layer's default scale is larger, because fewer inputs are in.
     """
 
     inclusion: float = 0.2
-    scale: float = ARD.scale
+    scale: float = 1.5
     output_scale: float = ARD.output_scale
     layer_spread: float = ARD.layer_spread
     group_spread: float = ARD.group_spread
@@ -293,8 +326,10 @@ def _from_distribution(distribution: Any) -> TensorPrior:
     return TensorPrior(centered=True, distribution=distribution)
 
 
-def _describe_tensors(prior: Any, tensors: Sequence[Tensor]) -> list[tuple[Tensor, TensorPrior]]:
-    """Apply an estimator's ``prior`` argument to a network's tensors."""
+def _describe_tensors(
+    prior: Any, tensors: Sequence[Tensor], data: Data
+) -> list[tuple[Tensor, TensorPrior]]:
+    """Apply an estimator's ``prior`` argument to a network's tensors. Any it adds come last."""
     n_layers = tensors[-1].layer + 1
     per_layer = prior if isinstance(prior, list | tuple) else [prior] * n_layers
     if len(per_layer) != n_layers:
@@ -302,7 +337,7 @@ def _describe_tensors(prior: Any, tensors: Sequence[Tensor]) -> list[tuple[Tenso
             f"prior has {len(per_layer)} entries, but the network has {n_layers} layers of weights "
             "(the output layer counts). Give one prior for each, or a single prior for all."
         )
-    described = []
+    described, added = [], []
     for tensor in tensors:
         choice = per_layer[tensor.layer]
         if _is_distribution(choice):
@@ -310,4 +345,6 @@ def _describe_tensors(prior: Any, tensors: Sequence[Tensor]) -> list[tuple[Tenso
         else:
             options = resolve("prior", choice, _NAMED, Prior)
             described.append((tensor, options._describe(tensor, tensor.layer == n_layers - 1)))
-    return described
+            if tensor.layer == 0 and not (tensor.is_bias or tensor.transposed):
+                added = options._add_to_first_layer(*described[-1], data)
+    return described + added

@@ -11,7 +11,7 @@ from bayesnet import priors
 from bayesnet.diagnostics import mcse
 from bayesnet.samplers import DHMC, NUTS
 
-from .support import assert_mean, classifier, regressor
+from .support import assert_mean, assert_moments, classifier, regressor
 
 LEVELS = np.array([0.1, 0.5, 0.9])
 
@@ -65,6 +65,19 @@ def test_ard(centered):
     assert_follows(draws["scale_input_0"], stats.lognorm(0.6))
     scale = draws["scale_0"][..., None] * draws["scale_input_0"] * 3 / np.sqrt(2)
     assert_follows(draws["weight_0"][..., 0] / scale, stats.norm())
+
+
+def test_ard_favours_the_axis_that_inputs_share():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 4)) + rng.normal(size=(2000, 1))
+    prior = priors.ARD(1, 2, layer_spread=0, group_spread=0, shared_scale=3)
+    settings = {"hidden_layer_sizes": (), "n_warmup": 100, "n_draws": 1500}
+    # A noise scale this large leaves the prior as it is.
+    draws = regressor(prior=prior, noise_scale=1e6, **settings).fit(X, X[:, 0]).draws_
+    variances, axes = np.linalg.eigh(np.corrcoef(X.T))
+    covariance = np.eye(4) + 9 * np.sqrt(variances[-1]) * np.outer(axes[:, -1], axes[:, -1])
+    assert_moments(draws["weight_0"][..., 0], np.zeros(4), covariance)
+    assert "shared_0" not in regressor().fit(rng.normal(size=(2000, 4)), X[:, 0]).draws_
 
 
 @pytest.mark.parametrize("kind", [priors.Horseshoe, priors.RegularizedHorseshoe])
@@ -132,7 +145,7 @@ def test_spike_and_slab_matches_enumeration(sampler):
         + stats.bernoulli.logpmf(on, 0.4).sum()
         for on in subsets
     ]
-    prior = priors.SpikeAndSlab(0.4, output_scale=1, layer_spread=0, group_spread=0)
+    prior = priors.SpikeAndSlab(0.4, scale=1, output_scale=1, layer_spread=0, group_spread=0)
     settings = {"hidden_layer_sizes": (), "fit_intercept": False, "standardize": False}
     model = regressor(
         prior=prior, sampler=sampler, noise_scale=1.0, n_warmup=300, n_draws=5000, **settings

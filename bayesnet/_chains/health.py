@@ -77,7 +77,7 @@ class Health:
                 draws = np.flatnonzero(diverging)
                 listed = ", ".join(map(str, draws[:10])) + (", ..." if len(draws) > 10 else "")
                 notes.append(f"Chain {index} had {len(draws)} divergent draws: {listed}.")
-        for index in np.flatnonzero(self.bfmi < SMALLEST_BFMI):
+        for index in np.flatnonzero(self.bfmi < SMALLEST_BFMI).tolist():
             notes.append(
                 f"Chain {index} has low E-BFMI ({self.bfmi[index]:.2f}, under {SMALLEST_BFMI}): "
                 "it explores the tails slowly. A non-centred prior usually helps."

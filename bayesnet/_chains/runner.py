@@ -76,7 +76,7 @@ class Runner:
             stack.enter_context(pool)
             total, shown = run.iteration + self.remaining, bool(controls.verbose)
             bar = stack.enter_context(progress_bar(total, run.iteration, shown=shown))
-            self._notify(lambda callback, progress: callback.on_fit_begin(progress))
+            self._notify([callback.on_fit_begin for callback in self.callbacks])
             while self.remaining and not (self.stopped_by and run.n_draws):
                 size, began = self._next_round(), self.elapsed
                 plan = replace(self.plan, n_warmup=run.n_warmup)
@@ -87,7 +87,7 @@ class Runner:
                 bar.update(size)
                 self._after_round()
         run.draws = np.ascontiguousarray(run.draws)
-        self._notify(lambda callback, progress: callback.on_fit_end(progress))
+        self._notify([callback.on_fit_end for callback in self.callbacks])
         self._warn_if_cut_short()
         return run
 
@@ -121,7 +121,7 @@ class Runner:
             for name, values in added.items()
         }
 
-    def _notify(self, call: Callable[[Callback, Progress], Any]) -> None:
+    def _notify(self, hooks: list[Callable[[Progress], None]]) -> None:
         run = self.run
         progress = Progress(
             run.iteration,
@@ -131,19 +131,15 @@ class Runner:
             run.draws,
             self.controls.monitored,
         )
-        for callback in self.callbacks:
-            call(callback, progress)
+        for hook in hooks:
+            hook(progress)
         if progress._stopping and self.remaining:
             self._stop("a callback")
 
     def _after_round(self) -> None:
         run, max_time = self.run, self.controls.max_time
-        self._notify(
-            lambda callback, progress: (
-                (run.iteration % callback.interval and self.remaining)
-                or callback.on_progress(progress)
-            )
-        )
+        due = [c for c in self.callbacks if run.iteration % c.interval == 0 or not self.remaining]
+        self._notify([callback.on_progress for callback in due])
         if max_time and self.remaining and self.elapsed >= max_time:
             self._stop("max_time")
         warmup_ends = self.elapsed + (run.n_warmup - run.iteration) * self.seconds_each

@@ -12,9 +12,9 @@ class BayesianMLPClassifier(NetworkClassifier, BayesianEstimator):
 
     Parameters
     ----------
-    hidden_layer_sizes : sequence of int, default=@HIDDEN@
+    hidden_layer_sizes : sequence of int, default=(24, 12)
         The units in each hidden layer. ``()`` gives Bayesian logistic or softmax regression.
-    activation : {"relu", "tanh", "logistic", "identity", "gelu"}, default=@ACT@
+    activation : {"relu", "tanh", "logistic", "identity", "gelu"}, default="relu"
     prior : str, Prior, torch distribution, or a sequence with one per layer, default="ard"
         The names are "ard", "normal", "scaled_normal", "normal_inverse_gamma", "horseshoe",
         "regularized_horseshoe" and "spike_and_slab". See `bayesnet.priors`.
@@ -24,9 +24,9 @@ class BayesianMLPClassifier(NetworkClassifier, BayesianEstimator):
     metric : {"diag", "unit", "gradient_diag", "dense", "low_rank"}, default="diag"
         What warm-up learns about the posterior's shape.
     n_chains : int, default=4
-    n_warmup : int, default=@WARM@
+    n_warmup : int, default=75
         Iterations that each chain spends on tuning. They are not stored.
-    n_draws : int, default=@DRAWS@
+    n_draws : int, default=225
         Iterations that each chain stores.
     link : {"logit", "probit"}, default="logit"
         The link for two classes. More classes use a softmax.
@@ -104,15 +104,15 @@ class BayesianMLPClassifier(NetworkClassifier, BayesianEstimator):
 
     def __init__(
         self,
-        hidden_layer_sizes: Any = (32,),
+        hidden_layer_sizes: Any = (24, 12),
         activation: str = "relu",
         *,
         prior: Any = "ard",
         sampler: Any = "nuts",
         metric: str = "diag",
         n_chains: int = 4,
-        n_warmup: int = 150,
-        n_draws: int = 200,
+        n_warmup: int = 75,
+        n_draws: int = 225,
         link: str = "logit",
         network: Any = None,
         fit_intercept: bool = True,

@@ -57,7 +57,7 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
 
     def __init__(
         self,
-        hidden_layer_sizes: Any = (32,),
+        hidden_layer_sizes: Any = (24, 12),
         activation: str = "relu",
         *,
         likelihood: str = "gaussian",
@@ -67,8 +67,8 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
         sampler: Any = "nuts",
         metric: str = "diag",
         n_chains: int = 4,
-        n_warmup: int = 150,
-        n_draws: int = 200,
+        n_warmup: int = 75,
+        n_draws: int = 225,
         network: Any = None,
         fit_intercept: bool = True,
         standardize: bool = True,

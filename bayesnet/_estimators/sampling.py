@@ -101,8 +101,9 @@ class SampledEstimator(NetworkEstimator):
 
     def _noise(self, draws: np.ndarray) -> np.ndarray:
         """The noise scale of each of (draws, size), in the units that the likelihood sees."""
-        learned = draws[:, self._layout.blocks[-1].offset].astype(float)
-        return np.exp(self._likelihood.log_noise + learned * self._likelihood.learns_noise)
+        block = self._layout.block("noise_scale")
+        learned = draws[:, block.offset].astype(float) if block else np.zeros(len(draws))
+        return np.exp(self._likelihood.log_noise + learned)
 
     def _monitor(self, draws: np.ndarray) -> np.ndarray:
         """Predictions for a fixed subset of the training rows, as (chain, draw, row)."""
@@ -139,9 +140,11 @@ class SampledEstimator(NetworkEstimator):
         require_memory(
             256 * n_weights, f"Sampling {n_weights:,} weights", "Reduce hidden_layer_sizes."
         )
-        described = priors._describe_tensors(self.prior, self._network.tensors)
+        tensors = self._network.tensors
+        described = priors._describe_tensors(self.prior, tensors, self._kept)
         if self._likelihood.learns_noise:
-            described.append((Tensor("noise_scale", (), 1, -1), TensorPrior(_NOISE_SPREAD)))
+            noise = Tensor("noise_scale", (), 1, -1), TensorPrior(_NOISE_SPREAD)
+            described.insert(len(tensors), noise)
         self._layout = build_layout(described, self._encoder.groups)
         model = self._network, self._likelihood, self._layout, data, self._precision()
 
@@ -228,7 +231,7 @@ class SampledEstimator(NetworkEstimator):
             density(position)
             timings.append(time.perf_counter() - began)
         # With hidden layers trees reach the depth limit; without, they turn round much sooner.
-        tree_size = 2**target.max_depth if self._network.tensors[-1].layer else 16
+        tree_size = 256 if target.horizon else 16
         n_passes = plan.n_chains * n_iterations * plan.sampler._cost(tree_size)
         seconds = min(timings) * n_passes / count_workers(self.n_jobs)
         if seconds > _SLOW_FIT_SECONDS:

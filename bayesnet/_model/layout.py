@@ -1,6 +1,7 @@
 """Where each weight and hyperparameter lies in the vector that samplers move.
 
-The vector holds the blocks of weights, then the smooth hyperparameters, then those that samplers
+The vector holds the blocks of weights (the network's, then the log noise scale, then any that the
+prior adds), then the smooth hyperparameters, then those that samplers
 hold still: Gibbs-updated variances and indicators. A stored draw has the same layout, with weights
 and scales in place of their unconstrained coordinates.
 """
@@ -62,6 +63,8 @@ class TensorPrior:
     factors: dict[str, Hyperprior] = field(default_factory=dict)
     centered: bool = False
     pooled: bool = False  # all rows form one group
+    # If not empty, (inputs, rows): this times the weights is added to the first layer's weights.
+    directions: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
     distribution: Any = None  # a torch distribution, which replaces all of the above
 
 
@@ -92,6 +95,7 @@ class Block:
     centered: bool
     groups: np.ndarray  # for each row, its entry of the "input" and "gate" multipliers
     links: dict[str, int]  # role: offset of its multipliers
+    directions: np.ndarray
     distribution: Any = None
 
     @property
@@ -137,8 +141,11 @@ class Layout:
         ]
         for block in self.blocks:
             parts += [float(block.scale), block.centered, block.links, block.groups.tolist()]
-            parts += [_describe_distribution(block.distribution)]
+            parts += [block.directions.tolist(), _describe_distribution(block.distribution)]
         return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    def block(self, name: str) -> Block | None:
+        return next((block for block in self.blocks if block.tensor.name == name), None)
 
     def named(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """Split the last axis of `values` into named views."""
@@ -188,9 +195,8 @@ def build_layout(priors: Sequence[tuple[Tensor, TensorPrior]], input_groups: np.
         if not blocks and not prior.pooled and tensor.rows == len(input_groups):
             groups = input_groups
         wanted += [(hyperprior, len(blocks), role) for role, hyperprior in prior.factors.items()]
-        blocks.append(
-            Block(tensor, offset, prior.scale, prior.centered, groups, {}, prior.distribution)
-        )
+        extras = prior.directions, prior.distribution
+        blocks.append(Block(tensor, offset, prior.scale, prior.centered, groups, {}, *extras))
         offset = blocks[-1].span.stop
 
     runs = []

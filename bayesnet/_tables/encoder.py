@@ -54,7 +54,8 @@ class Encoder:
 
     @classmethod
     def _survey(cls, table: Any, weights: np.ndarray) -> Self:
-        names, categories = list(range(table.shape[1])), {}
+        names: list[Any] = list(range(table.shape[1]))
+        categories = {}
         has_gaps = np.zeros(len(names), bool)
         if isinstance(table, pd.DataFrame):
             names = [name if isinstance(name, str | int) else str(name) for name in table.columns]

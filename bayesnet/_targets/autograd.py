@@ -54,42 +54,46 @@ def _hyperprior(run: Hyperparameters, x: torch.Tensor) -> tuple[torch.Tensor, to
     return on, torch.where((x >= 0) & (x < 2), log_mass, -torch.inf)
 
 
+def _scales(block: Block, multipliers: dict[int, torch.Tensor], like: torch.Tensor) -> torch.Tensor:
+    scale = like.new_full((1, 1), block.scale)
+    for role, offset in block.links.items():
+        if role != "slab":
+            scale = scale * multipliers[offset][torch.tensor(block.members(role))]
+    if "slab" in block.links:
+        slab = multipliers[block.links["slab"]]
+        scale = slab * scale / torch.hypot(slab, scale)
+    return scale
+
+
 def _weights(
-    block: Block, x: torch.Tensor, multipliers: dict[int, torch.Tensor]
+    block: Block, x: torch.Tensor, scale: torch.Tensor
 ) -> tuple[torch.Tensor, torch.Tensor]:
     """Return a block's weights and the log density of its coordinates."""
     if block.distribution is not None:
         constrain = onto_support(block.distribution)
         weights = constrain(x)
-        return weights, block.distribution.log_prob(weights) + constrain.log_abs_det_jacobian(
-            x, weights
-        )
-    scale = x.new_full((1, 1), block.scale)
-    for role, offset in block.links.items():
-        if role != "slab":
-            scale = scale * multipliers[offset][torch.from_numpy(block.members(role).copy())]
-    if "slab" in block.links:
-        slab = multipliers[block.links["slab"]]
-        scale = slab * scale / torch.hypot(slab, scale)
+        log_jacobian = constrain.log_abs_det_jacobian(x, weights)
+        return weights, block.distribution.log_prob(weights) + log_jacobian
     if block.centered:
         return x, -0.5 * (x / scale) ** 2 - torch.log(scale)
     return x * scale, -0.5 * x**2
 
 
-def transform(
-    layout: Layout, position: torch.Tensor
-) -> tuple[list[torch.Tensor], list[torch.Tensor], torch.Tensor]:
-    """Return each block's weights, each run's multipliers, and the log prior."""
+def transform(layout: Layout, position: torch.Tensor) -> tuple[list[torch.Tensor], torch.Tensor]:
+    """Return each block's weights, and the log prior."""
     matrices, multipliers = [], {}
     log_prior = position.new_zeros((), dtype=torch.float64)
     for run in layout.hyperparameters:
         multipliers[run.offset], terms = _hyperprior(run, position[run.span])
         log_prior = log_prior + _total(terms)
     for block in layout.blocks:
-        weights, terms = _weights(block, position[block.span].view(block.rows, -1), multipliers)
+        scale = _scales(block, multipliers, position)
+        weights, terms = _weights(block, position[block.span].view(block.rows, -1), scale)
         matrices.append(weights)
+        if block.directions.size:
+            matrices[0] = matrices[0] + weights.new_tensor(block.directions) @ weights
         log_prior = log_prior + _total(terms)
-    return matrices, list(multipliers.values()), log_prior
+    return matrices, log_prior
 
 
 def log_likelihood(
@@ -130,9 +134,11 @@ class TorchPosterior(Posterior):
         forward = self.network.torch_function(TORCH_DTYPES[self.dtype.name], self.device)
 
         def log_posterior(position: torch.Tensor, rows: np.ndarray | None) -> torch.Tensor:
-            matrices, _, log_prior = transform(self.layout, position)
+            matrices, log_prior = transform(self.layout, position)
             inputs, targets, weights = self._rows(rows)
-            learned = matrices[-1][0] if self.likelihood.learns_noise else position.new_zeros(())
+            learned = position.new_zeros(())
+            if self.likelihood.learns_noise:
+                learned = matrices[len(self.network.tensors)][0]
             log_noise = self.likelihood.log_noise + learned
             terms = log_likelihood(self.likelihood, forward(matrices, inputs), targets, log_noise)
             return log_prior + _total(weights * terms)
@@ -152,6 +158,5 @@ class TorchPosterior(Posterior):
         for block in self.layout.blocks:
             if block.distribution is not None:
                 x = torch.tensor(positions[:, block.span], device=self.device)
-                weights, _ = _weights(block, x.view(len(x), block.rows, block.columns), {})
-                draws[:, block.span] = weights.detach().flatten(1).cpu().numpy()
+                draws[:, block.span] = onto_support(block.distribution)(x).detach().cpu().numpy()
         return draws

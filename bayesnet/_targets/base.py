@@ -19,7 +19,8 @@ class Target(ABC):
     n_free: int  # Samplers move this many leading coordinates; `update_held` moves the rest.
     dtype: np.dtype
     n_rows = 0  # rows that minibatches can be drawn from
-    max_depth = 10  # the limit on tree depth that suits this density
+    # If trajectories would rarely turn round, how far a typical coordinate is worth following.
+    horizon: float | None = None
     discrete: np.ndarray | None = None  # where the density jumps; None if that is not known
     start_advice = ""
 

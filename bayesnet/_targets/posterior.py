@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from .._core import Density
     from .._model.module import ModuleNetwork
 
-# A network's trajectories rarely turn round before any limit, and predictions mix no faster per
-# gradient beyond this one.
-NETWORK_MAX_DEPTH = 7
+# Most of a network's coordinates keep their standard normal prior, which a trajectory has
+# all but decorrelated after this distance.
+_NETWORK_HORIZON = 1.1
 
 
 class Posterior(Target):
@@ -41,7 +41,7 @@ class Posterior(Target):
             is_indicator[run.span] = run.family == "indicator"
         self.discrete: np.ndarray = np.flatnonzero(is_indicator)
         if network.tensors[-1].layer > 0:
-            self.max_depth = NETWORK_MAX_DEPTH
+            self.horizon = _NETWORK_HORIZON
         self._cache: dict[str, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -54,7 +54,7 @@ class Posterior(Target):
         for block in self.layout.blocks:
             spread = min(block.scale, block.rows**-0.5) * 0.5**attempt
             position[block.span] *= 10 * (spread if block.centered else spread / block.scale)
-        last = self.layout.blocks[-1]
+        last = self.layout.blocks[len(self.network.tensors) - 1]
         if self.likelihood.name == "poisson" and last.tensor.is_bias and not last.centered:
             # From a rate of one, large counts pull too hard for any integrator to follow.
             mean = np.average(self.data.targets, weights=self.data.weights)

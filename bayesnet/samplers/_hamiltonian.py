@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .. import _core
 from .._options import check_choice, check_count
 from ._adaptation import adapt_metric, adapt_step_size
@@ -67,8 +69,8 @@ class NUTS(Hamiltonian):
     step_size : float, optional
         A fixed step size, in place of the tuned one.
     max_depth : int, optional
-        A trajectory has at most ``2**max_depth - 1`` steps. The default is 7 for networks with
-        hidden layers, and 10 for anything else.
+        A trajectory has at most ``2**max_depth - 1`` steps. The default is 10, except in networks
+        with hidden layers: there it is from 5 to 8, enough to cross the prior at the tuned step.
 
     References
     ----------
@@ -85,6 +87,15 @@ class NUTS(Hamiltonian):
     def _cost(self, tree_size: int) -> float:
         return min(tree_size, 2 ** (self.max_depth or 30))
 
+    def _depth_limit(self, chain: Chain, context: Context) -> int:
+        """This depends only on what warm-up freezes, so it leaves the sampler exact."""
+        horizon = context.target.horizon
+        if self.max_depth is not None or horizon is None:
+            return self.max_depth or 10
+        scale = chain.metric.scale[:: len(chain.metric.scale) // 64 + 1]
+        stride = chain.step_size * float(np.sort(scale)[len(scale) // 2])
+        return min(max(math.ceil(math.log2(horizon / stride)), 5), 8)
+
     def _rule(self, chain: Chain) -> dict[str, Any]:
         return {"termination": self._termination}
 
@@ -92,7 +103,7 @@ class NUTS(Hamiltonian):
         chain.point, statistics = _core.tree(
             *self._launch(chain, context),
             chain.seed(),
-            max_depth=self.max_depth or context.target.max_depth,
+            max_depth=self._depth_limit(chain, context),
             **self._rule(chain),
         )
         return statistics

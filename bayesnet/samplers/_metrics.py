@@ -50,11 +50,23 @@ class Metric:
 
 
 def _deviations(draws: np.ndarray, previous: Metric) -> np.ndarray:
-    """Stan's regularised estimate, but towards the last metric, so that units do not matter."""
-    share = len(draws) / (len(draws) + 5)
-    variance = draws.var(axis=0, ddof=1)
-    floor = np.where(variance > 0, 0, 1e-3) * previous.scale.astype(float) ** 2
-    return np.sqrt(share * variance + (1 - share) * floor)
+    """Each coordinate's deviation, keeping of its change only what stands out from the noise.
+
+    In a short window most differences between coordinates are chance, and following them costs
+    more than it gains. The window's two halves show how large chance is.
+    """
+    half, scale = len(draws) // 2, previous.scale.astype(float)
+    whole, early, late = (
+        np.log(np.maximum(part.std(axis=0) / scale, 1e-100))
+        for part in (draws, draws[:half], draws[half:])
+    )
+    moved = np.minimum(early, late) > -200
+    if not moved.any():
+        return scale
+    noise, common = np.mean((early - late)[moved] ** 2) / 4, np.median(whole[moved])
+    own = np.where(moved, whole - common, 0)
+    # Breiman's (1995) garrote, with its threshold at two standard errors.
+    return scale * np.exp(common + own * np.maximum(1 - 4 * noise / (own**2 + 1e-300), 0))
 
 
 def _diagonal(draws: np.ndarray, gradients: np.ndarray, previous: Metric) -> Metric:

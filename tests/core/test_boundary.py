@@ -59,6 +59,7 @@ def test_bad_network(target, widths):
         {"links": {"local": 30}},
         {"links": {"unit": 2**62}},
         {"links": {"input": -2}},
+        {"directions": np.ones((5, 5))},
         {"groups": np.arange(3)},
         {"groups": np.arange(5) * 1000},
         {"groups": -np.arange(5)},

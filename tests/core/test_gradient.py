@@ -45,6 +45,7 @@ def build(task, n_rows, n_inputs, **settings):
     rng = np.random.default_rng(0)
     X, weights = 3 + 2 * rng.normal(size=(n_rows, n_inputs)), rng.exponential(size=n_rows)
     weights[2::5] = 0
+    X += 3 * rng.normal(size=(n_rows, 1))  # so that "ard" finds a principal axis
     return posterior(make(**own, **settings), X, np.arange(n_rows) % n_values, weights)
 
 
@@ -73,7 +74,9 @@ def test_every_prior_and_activation(prior, activation):
 @pytest.mark.parametrize("hidden", [(), (1,), (13,), (7, 2, 9)], ids=str)
 @pytest.mark.parametrize("activation", ACTIVATIONS)
 def test_every_likelihood_and_depth(task, hidden, activation):
-    assert_twins_agree(task, hidden_layer_sizes=hidden, activation=activation, prior=ARD(1, 1))
+    assert_twins_agree(
+        task, hidden_layer_sizes=hidden, activation=activation, prior=ARD(output_scale=1)
+    )
 
 
 @pytest.mark.parametrize("n_rows", [2, 7, 16, 17, 100, 255, 257, 531, 2311])
@@ -105,6 +108,20 @@ def test_probit_far_into_the_tail(margin):
     hazard = np.sqrt(2 / np.pi) / special.erfcx(-margin / np.sqrt(2))
     assert value == pytest.approx(2 * special.log_ndtr(margin) - margin**2 / 2, rel=1e-11)
     assert gradient[0] == pytest.approx(2 * hazard - margin, rel=1e-11)
+
+
+def test_many_principal_axes():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 13)) @ rng.normal(size=(13, 45))
+    ours, twin = (
+        posterior(
+            classifier(backend=name, hidden_layer_sizes=(19,), dtype="float64"), X, X[:, 0] > 0
+        )
+        for name in ("native", "torch")
+    )
+    assert ours.layout.block("shared_0").directions.shape == (45, 13)
+    position = rng.normal(size=ours.dimension)
+    np.testing.assert_allclose(ours.density()(position)[1], twin.density()(position)[1], 1e-9)
 
 
 def test_minibatches_average_to_the_whole():

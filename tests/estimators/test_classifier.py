@@ -218,7 +218,7 @@ def test_a_poor_fit_warns_once_and_says_what_to_change(data):
 
 @pytest.mark.filterwarnings("error")
 def test_a_default_fit_is_quiet_even_at_the_depth_limit(data, capsys):
-    model = BayesianMLPClassifier(sampler=NUTS(max_depth=5), random_state=0).fit(*data)
+    model = BayesianMLPClassifier(random_state=0).fit(*data)
     assert model.sample_stats_["reached_max_treedepth"].any()
     assert capsys.readouterr() == ("", "")
 

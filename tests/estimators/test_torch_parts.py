@@ -8,6 +8,7 @@ import torch
 from torch import nn
 
 from bayesnet import load
+from bayesnet.priors import ARD
 from bayesnet.samplers import NUTS
 
 from ..support import assert_same_draws, classifier, posterior, regressor
@@ -26,7 +27,9 @@ def noisy_module():
 def test_a_module_has_the_density_of_the_same_perceptron(data):
     module = nn.Sequential(nn.Linear(5, 4), nn.Tanh(), nn.Linear(4, 1))
     theirs = posterior(classifier(network=module, dtype="float64"), *data)
-    ours = posterior(classifier(activation="tanh", dtype="float64"), *data)
+    ours = posterior(
+        classifier(activation="tanh", prior=ARD(shared_scale=0), dtype="float64"), *data
+    )
     position = np.random.default_rng(0).normal(size=ours.dimension)
     np.testing.assert_allclose(theirs.density()(position)[1], ours.density()(position)[1])
 

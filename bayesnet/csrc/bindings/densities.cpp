@@ -69,7 +69,7 @@ Observation to_observation(const py::handle& likelihood, const Network& network)
 
 std::shared_ptr<Prior> to_prior(const py::handle& layout) {
   std::vector<Block> blocks;
-  std::vector<std::vector<Index>> groups;
+  std::vector<BlockArrays> arrays;
   std::vector<Hyperparameters> runs;
   for (const py::handle block : layout.attr("blocks")) {
     const py::dict links = block.attr("links");
@@ -79,8 +79,10 @@ std::shared_ptr<Prior> to_prior(const py::handle& layout) {
     blocks.push_back({field<Index>(block, "offset"), field<Index>(block, "rows"),
                       field<Index>(block, "columns"), field<double>(block, "scale"),
                       field<bool>(block, "centered"), link("layer"), link("input"), link("gate"),
-                      link("unit"), link("local"), link("slab"), nullptr});
-    groups.push_back(field<std::vector<Index>>(block, "groups"));
+                      link("unit"), link("local"), link("slab"), nullptr, nullptr});
+    const Array<float> directions(block.attr("directions"));
+    arrays.push_back({field<std::vector<Index>>(block, "groups"),
+                      {directions.data(), directions.data() + directions.size()}});
   }
   for (const py::handle run : layout.attr("hyperparameters")) {
     runs.push_back({to_enum<Hyperprior>(run.attr("family"), {"log_normal", "inverse_gamma",
@@ -88,7 +90,7 @@ std::shared_ptr<Prior> to_prior(const py::handle& layout) {
                     field<Index>(run, "offset"), field<Index>(run, "size"),
                     field<double>(run, "first"), field<double>(run, "second")});
   }
-  return std::make_shared<Prior>(std::move(blocks), std::move(groups), std::move(runs));
+  return std::make_shared<Prior>(std::move(blocks), std::move(arrays), std::move(runs));
 }
 
 template <class T>

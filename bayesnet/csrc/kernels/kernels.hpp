@@ -60,6 +60,9 @@ struct Block {
   bool centered;
   Index layer, input, gate, unit, local, slab;
   const Index* groups;  // for each row, its entry of `input` and `gate`
+  // If not null, a (rows of the first block, rows) matrix. Its product with this block's weights is
+  // added to the first block's.
+  const float* directions;
 };
 
 struct PriorView {

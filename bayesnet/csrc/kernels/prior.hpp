@@ -4,6 +4,7 @@
 // on a hyperparameter is the derivative of the log density in the logarithm of its multiplier.
 #pragma once
 
+#include "products.hpp"
 #include "vectors.hpp"
 
 namespace bayesnet {
@@ -52,6 +53,31 @@ void fill_scales(const Block& block, const T* values, T* scales) {
   }
 }
 
+// out[i, :] += the sum over k of coefficients[i out_step + k in_step] * in[k, :]
+template <class T>
+void add_mixed_rows(const float* coefficients, Index out_step, Index in_step, const T* in,
+                    Index n_in, T* out, Index n_out, Index columns) {
+  const auto strip = [&](Index j, Index width) {
+    in_blocks<8>(0, n_out, [&](Index first, auto count) {
+      constexpr int kCount = count();
+      Vec<T> sums[kCount] = {};
+      for (Index k = 0; k < n_in; ++k) {
+        const Vec<T> row = load_some(in + k * columns + j, width);
+        BAYESNET_UNROLL
+        for (int i = 0; i < kCount; ++i) {
+          sums[i] += T(coefficients[(first + i) * out_step + k * in_step]) * row;
+        }
+      }
+      BAYESNET_UNROLL
+      for (int i = 0; i < kCount; ++i) {
+        T* at = out + (first + i) * columns + j;
+        store_some(at, load_some(at, width) + sums[i], width);
+      }
+    });
+  };
+  for (Index j = 0; j < columns; j += kLanes<T>) strip(j, columns - j);
+}
+
 template <class T>
 void transform(const PriorView& prior, const T* position, T* values, T* scales) {
   for (Index i = 0; i < prior.n_hyperparameters; ++i) {
@@ -64,6 +90,10 @@ void transform(const PriorView& prior, const T* position, T* values, T* scales) 
       __builtin_memcpy(values + at, position + at, size * sizeof(T));
     } else {
       multiply(size, position + at, scales + at, values + at);
+    }
+    if (block->directions) {
+      add_mixed_rows(block->directions, block->rows, 1, values + at, block->rows, values,
+                     prior.blocks[0].rows, block->columns);
     }
   }
 }
@@ -172,6 +202,12 @@ double pull_hyperparameters(const Hyperparameters& run, const T* position, const
 template <class T>
 double pull_back(const PriorView& prior, const T* position, const T* values, const T* scales,
                  T* pull, T* gradient) {
+  for (const Block* block = prior.blocks; block < prior.blocks + prior.n_blocks; ++block) {
+    if (block->directions) {
+      add_mixed_rows(block->directions, 1, block->rows, pull, prior.blocks[0].rows,
+                     pull + block->offset, block->rows, block->columns);
+    }
+  }
   double total = 0;
   for (const Block* block = prior.blocks; block < prior.blocks + prior.n_blocks; ++block) {
     const Index at = block->offset;

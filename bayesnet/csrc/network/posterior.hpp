@@ -21,7 +21,7 @@ class Posterior final : public Density<T> {
         n_slabs_(std::clamp<Index>(tiling_.n_tiles / kTilesPerSlab, 1, kMostSlabs)) {
     const bool learns_noise = observation.noise_weight != kAbsent;
     require(data_->n_inputs() == network_.n_inputs(), "The data does not match the input width.");
-    require(prior_->n_weights() == network_.n_weights() + learns_noise,
+    require(prior_->n_weights() >= network_.n_weights() + learns_noise,
             "The prior does not match the network's weights.");
     require(observation.likelihood == Likelihood::softmax || network_.n_outputs() == 1,
             "Only the softmax likelihood takes several outputs.");

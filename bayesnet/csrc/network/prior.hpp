@@ -5,19 +5,25 @@
 
 namespace bayesnet {
 
+// The arrays that a block points to.
+struct BlockArrays {
+  std::vector<Index> groups;
+  std::vector<float> directions;
+};
+
 class Prior {
  public:
   // Blocks, then runs of hyperparameters, must follow each other from offset zero without gaps.
-  Prior(std::vector<Block> blocks, std::vector<std::vector<Index>> groups,
+  Prior(std::vector<Block> blocks, std::vector<BlockArrays> arrays,
         std::vector<Hyperparameters> runs)
-      : blocks_(std::move(blocks)), groups_(std::move(groups)), runs_(std::move(runs)) {
+      : blocks_(std::move(blocks)), arrays_(std::move(arrays)), runs_(std::move(runs)) {
     for (const Block& block : blocks_) {
       require(is_size(block.rows) && is_size(block.columns), "A block's shape is out of range.");
       append(block.offset, block.rows * block.columns);
     }
     n_weights_ = dimension_;
     for (const Hyperparameters& run : runs_) append(run.offset, run.size);
-    for (std::size_t i = 0; i < blocks_.size(); ++i) link(blocks_[i], groups_.at(i));
+    for (std::size_t i = 0; i < blocks_.size(); ++i) link(blocks_[i], arrays_.at(i));
   }
   Prior(const Prior&) = delete;
 
@@ -35,7 +41,14 @@ class Prior {
     dimension_ += size;
   }
 
-  void link(Block& block, const std::vector<Index>& groups) const {
+  void link(Block& block, const BlockArrays& arrays) const {
+    const auto& [groups, directions] = arrays;
+    if (!directions.empty()) {
+      require(block.offset > 0 && block.columns == blocks_[0].columns &&
+                  Index(directions.size()) == blocks_[0].rows * block.rows,
+              "A block's directions do not match the first block.");
+      block.directions = directions.data();
+    }
     Index n_groups = 0;
     if (block.input != kAbsent || block.gate != kAbsent) {
       require(Index(groups.size()) == block.rows, "Each row of a block needs a group.");
@@ -58,7 +71,7 @@ class Prior {
   }
 
   std::vector<Block> blocks_;
-  std::vector<std::vector<Index>> groups_;
+  std::vector<BlockArrays> arrays_;
   std::vector<Hyperparameters> runs_;
   Index n_weights_ = 0, dimension_ = 0;
 };

@@ -1,0 +1,1 @@
+"""Benchmarks. Run one from the project's root with ``python -m benchmarks.<name>``."""

@@ -1,0 +1,1 @@
+"""Published experiments, rerun: ``python -m benchmarks.experiments``."""

@@ -1,0 +1,93 @@
+"""The models of the speed benchmark: tanh units, no biases, N(0, 1) priors, float32."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+from sklearn.datasets import load_iris, make_classification
+
+from . import datasets
+from .harness import cached
+
+# name: (rows, inputs, hidden layers, classes)
+SHAPES = {
+    "tiny": (120, 4, (16,), 3),
+    "reference": (500, 64, (35,), 10),
+    "binary": (500, 30, (32,), 2),
+    "tall": (5000, 20, (64,), 2),
+    "two_layer": (500, 30, (32, 32), 2),
+    "wide": (1000, 784, (100,), 10),
+}
+
+
+class Problem(NamedTuple):
+    data: datasets.Split
+    hidden: tuple[int, ...]
+    n_classes: int
+
+    @property
+    def shapes(self) -> list[tuple[int, int]]:
+        n_outputs = 1 if self.n_classes == 2 else self.n_classes
+        return list(pairwise((self.data.X.shape[1], *self.hidden, n_outputs)))
+
+    @property
+    def size(self) -> int:
+        return sum(n_in * n_out for n_in, n_out in self.shapes)
+
+    @property
+    def flops(self) -> int:
+        """Those of a gradient's matrix products; the inputs need no derivative."""
+        return len(self.data.y) * (6 * self.size - 2 * int(np.prod(self.shapes[0])))
+
+    def logits(self, weights: Any, values: Any, tanh: Any) -> Any:
+        """Rows last, which is the faster layout in JAX: (inputs, rows) to (outputs, rows)."""
+        start = 0
+        for n_in, n_out in self.shapes:
+            values = tanh(values) if start else values
+            values = weights[start : start + n_in * n_out].reshape(n_out, n_in) @ values
+            start += n_in * n_out
+        return values
+
+    def predict(self, draws: np.ndarray) -> np.ndarray:
+        """From (chain, draw, size) to test probabilities of shape (chain, draw, row, class)."""
+        inputs = self.data.X_test.T.astype("float32")
+        logits = np.array([[self.logits(w, inputs, np.tanh).T for w in chain] for chain in draws])
+        if self.n_classes == 2:
+            logits = np.concatenate([0 * logits, logits], axis=-1)
+        return special.softmax(logits, axis=-1)
+
+    def estimator(self, **settings: Any) -> Any:
+        from bayesnet import BayesianMLPClassifier
+
+        model = {"activation": "tanh", "prior": "normal", "fit_intercept": False}
+        model |= {"hidden_layer_sizes": self.hidden, "standardize": False}
+        return BayesianMLPClassifier(**model | settings)
+
+
+def load(name: str) -> Problem:
+    """The reference model is Lau's (2018), on digits; "tiny" is iris; the rest are made up."""
+    n_rows, n_inputs, hidden, n_classes = SHAPES[name]
+    if name == "reference":
+        return Problem(datasets.load("digits"), hidden, n_classes)
+    X, y = load_iris(return_X_y=True)
+    if name != "tiny":
+        X, y = make_classification(
+            n_rows + 500, n_inputs, n_informative=10, n_classes=n_classes, random_state=0
+        )
+    order = np.random.default_rng(0).permutation(len(y))
+    train, test = order[:n_rows], order[n_rows:]
+    return Problem(datasets.standardized(X[train], y[train], X[test], y[test]), hidden, n_classes)
+
+
+def reference_predictive(name: str) -> np.ndarray:
+    """The test predictive of a long NumPyro run: 4 x (500 + 1500) iterations."""
+
+    def compute() -> Any:
+        from .peers import numpyro_nuts
+
+        problem = load(name)
+        run = numpyro_nuts(problem, 500, 1500, seed=1000)
+        return problem.predict(run.draws).mean(axis=(0, 1), dtype=float).tolist()
+
+    return np.array(cached(("reference predictive", name, SHAPES[name]), compute))

@@ -1,0 +1,31 @@
+"""Sample the weights of your own torch module: a small convolutional network on digits."""
+
+from _options import BUDGET
+from sklearn.datasets import load_digits
+from sklearn.model_selection import train_test_split
+from torch import nn
+
+from bayesnet import BayesianMLPClassifier
+
+X, y = load_digits(return_X_y=True)
+X, X_test, y, y_test = train_test_split(X / 8 - 1, y, train_size=300, random_state=0)
+
+network = nn.Sequential(
+    nn.Unflatten(1, (1, 8, 8)),
+    nn.Conv2d(1, 6, kernel_size=4, stride=2),
+    nn.Tanh(),
+    nn.Flatten(),
+    nn.Linear(6 * 3 * 3, 10),
+)
+model = BayesianMLPClassifier(
+    network=network,
+    prior="normal",
+    sampler="mclmc",
+    standardize=False,  # A filter should see every pixel on the same scale.
+    random_state=0,
+    **BUDGET,
+).fit(X, y)
+
+print({name: draws.shape for name, draws in model.draws_.items()})
+print(f"Test accuracy {model.score(X_test, y_test):.3f}")
+print(model.summary().verdict)
