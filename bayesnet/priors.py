@@ -269,7 +269,7 @@ class SpikeAndSlab(Prior):
     """An in/out indicator for each input; ``prior="spike_and_slab"``.
 
     The weights leaving an input are zero when it is out, and follow `ARD` (without principal
-    axes) when it is in. The estimator's ``inclusion_probabilities_`` says how often each input is in.
+    axes) when it is in. The estimator's ``inclusion_probabilities_`` says how often each is in.
 
     Parameters
     ----------

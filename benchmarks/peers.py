@@ -93,8 +93,8 @@ def blackjax_nuts(
 def blackjax_mclmc(
     problem: Problem, n_warmup: int, n_draws: int, seed: int, n_chains: int = 4, **settings: Any
 ) -> Run:
-    """An iteration is 16 steps, as in bayesnet."""
-    log_density, thinning = log_density_of(problem), 16
+    """An iteration is four steps."""
+    log_density, thinning = log_density_of(problem), 4
 
     def chain(key: Any, start: Any) -> Any:
         start_key, tuning_key, key = jax.random.split(key, 3)

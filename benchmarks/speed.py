@@ -17,23 +17,25 @@ from threadpoolctl import threadpool_limits
 
 from bayesnet import _core
 from bayesnet.diagnostics import ess
-from bayesnet.samplers import NUTS
+from bayesnet.samplers import MCLMC, NUTS
 from bayesnet.samplers._metrics import Metric
 
 from . import problems
 from .harness import ROOT, in_new_process, show, timed, total_variation
 
 TOLERANCE = 0.02
-LADDER = [10 * 2**rung for rung in range(8)]
-# name: (function in peers.py, or None for bayesnet; settings). The "tuned" peers get the depth
-# limit that bayesnet has by default, and skip the mass matrix, which does not help on these models.
-CONTENDERS: dict[str, tuple[str | None, dict[str, Any]]] = {
-    "bayesnet NUTS": (None, {}),
-    "bayesnet MCLMC": (None, {"sampler": "mclmc"}),
-    "NumPyro NUTS": ("numpyro_nuts", {}),
-    "NumPyro NUTS, tuned": ("numpyro_nuts", {"max_tree_depth": 7, "adapt_mass_matrix": False}),
-    "BlackJAX NUTS, tuned": ("blackjax_nuts", {"max_num_doublings": 7}),
-    "BlackJAX MCLMC, tuned": ("blackjax_mclmc", {"diagonal_preconditioning": False}),
+LADDER = [20 * 2**rung for rung in range(8)]  # draws in each of four chains
+DEPTH_6 = {"max_tree_depth": 6, "adapt_mass_matrix": False}
+# name: (function in peers.py, or None for bayesnet; warm-up as a share of the draws; settings).
+# The "tuned" peers get by hand what bayesnet finds for itself: a short warm-up, a depth limit, and
+# no noisy mass matrix. An MCLMC draw is four steps for both libraries.
+CONTENDERS: dict[str, tuple[str | None, float, dict[str, Any]]] = {
+    "bayesnet NUTS": (None, 0.125, {}),
+    "bayesnet MCLMC": (None, 0.125, {"sampler": MCLMC(steps_per_draw=4)}),
+    "NumPyro NUTS": ("numpyro_nuts", 1.0, {}),
+    "NumPyro NUTS, tuned": ("numpyro_nuts", 0.125, DEPTH_6),
+    "BlackJAX NUTS, tuned": ("blackjax_nuts", 0.125, {"max_num_doublings": 6}),
+    "BlackJAX MCLMC, tuned": ("blackjax_mclmc", 0.25, {"diagonal_preconditioning": False}),
 }
 
 
@@ -69,7 +71,7 @@ def sgemm_rate() -> float:
 
 
 def step_costs(shape: str) -> dict[str, float]:
-    """Microseconds per gradient: of the kernel alone, and of whole NUTS runs without compilation."""
+    """Microseconds per gradient: of the kernel alone, and of NUTS runs without compilation."""
     from . import peers
 
     problem = problems.load(shape)
@@ -77,7 +79,7 @@ def step_costs(shape: str) -> dict[str, float]:
     row = {"kernel": 1e6 * kernel, "% of sgemm": 100 * problem.flops / kernel / sgemm_rate()}
     row["torch back end"] = 1e6 * kernel_seconds(problem, backend="torch")
     length = int(np.clip(0.5 / (127 * kernel), 2, 500))
-    for _ in range(3):  # Alternating, and keeping the best, evens out a noisy machine.
+    for _ in range(2):  # Alternating, and keeping the best, evens out a noisy machine.
         settings = {"n_warmup": length, "n_draws": length, "n_chains": 1}
         model, seconds = fit(problem, sampler=NUTS(max_depth=7), random_state=0, **settings)
         costs = {"bayesnet NUTS": seconds / model.n_gradients_}
@@ -94,16 +96,17 @@ def step_costs(shape: str) -> dict[str, float]:
 
 def one_run(name: str, problem: problems.Problem, budget: int, seed: int) -> tuple[Any, ...]:
     """Return test probabilities (chain, draw, row, class), gradients, seconds, compile seconds."""
-    function, settings = CONTENDERS[name]
+    function, share, settings = CONTENDERS[name]
+    n_warmup = max(int(share * budget), 10)
     if function is None:
         model, seconds = fit(
-            problem, n_warmup=budget, n_draws=budget, random_state=seed, **settings
+            problem, n_warmup=n_warmup, n_draws=budget, random_state=seed, **settings
         )
         chances = model.predict_proba_draws(problem.data.X_test)
         return chances.reshape(4, budget, *chances.shape[1:]), model.n_gradients_, seconds, 0.0
     from . import peers
 
-    run = getattr(peers, function)(problem, budget, budget, seed, **settings)
+    run = getattr(peers, function)(problem, n_warmup, budget, seed, **settings)
     return problem.predict(run.draws), *run[1:]
 
 

@@ -25,7 +25,7 @@ print(pd.DataFrame(losses, index=grid["bayesianmlpclassifier__prior"]).round(3))
 
 best = search.best_estimator_[-1]
 print(f"\nBest prior: {best.prior}")
-print(
-    f"WAIC {best.waic_:.1f}, median ESS {np.median(best.ess_):.0f}, {best.divergences_} divergences\n"
-)
+print(f"WAIC: {best.waic_:.1f}")
+print(f"Median ESS: {np.median(best.ess_):.0f}")
+print(f"Divergences: {best.divergences_}\n")
 print(best.summary())

@@ -13,8 +13,8 @@ PAGES = [path for path in sorted(ROOT.glob("docs/*.md")) if "```python" in path.
 
 # The manual's fits use the default budget, which would take minutes in all.
 SMALL_DEFAULTS = """
-import bayesnet
-for function in bayesnet.BayesianMLPClassifier.__init__, bayesnet.BayesianMLPRegressor.__init__, bayesnet.sample:
+from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, sample
+for function in BayesianMLPClassifier.__init__, BayesianMLPRegressor.__init__, sample:
     function.__kwdefaults__.update(n_warmup=10, n_draws=10)
 """
 

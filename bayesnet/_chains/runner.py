@@ -94,9 +94,9 @@ class Runner:
     def _next_round(self) -> int:
         controls, run = self.controls, self.run
         if self.stopped_by:
-            return run.n_warmup + 1 - run.iteration
+            return 1
         warmup_left = max(run.n_warmup - run.iteration, 0)
-        limits = [self.remaining, warmup_left + _ROUND_BYTES // self.store[:, 0].nbytes]
+        limits = [self.remaining, warmup_left or _ROUND_BYTES // self.store[:, 0].nbytes]
         limits += [c.interval - run.iteration % c.interval for c in self.callbacks]
         if controls.verbose or controls.max_time or controls.checkpoint:
             seconds = _WATCHED_ROUND_SECONDS
@@ -109,6 +109,8 @@ class Runner:
     def _absorb(self, legs: list[Leg]) -> None:
         run = self.run
         run.chains = [leg.chain for leg in legs]
+        if run.iteration == run.n_warmup:
+            self.plan.sampler._confer(run.chains, self.plan.target)
         end = run.n_draws + len(legs[0].draws)
         for index, leg in enumerate(legs):
             self.store[index, run.n_draws : end] = leg.draws

@@ -17,7 +17,7 @@ def metric_windows(n_warmup: int) -> list[range]:
     if n_warmup < 20:
         return []
     if n_warmup < 150:
-        return [range(int(0.15 * n_warmup), n_warmup - max(n_warmup // 10, 10))]
+        return [range(int(0.15 * n_warmup), n_warmup - max(n_warmup // 3, 10))]
     start, size, end, windows = 75, 25, n_warmup - 50, []
     while start < end:
         stop = end if start + 3 * size > end else start + size

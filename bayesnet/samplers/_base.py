@@ -94,6 +94,9 @@ class Sampler(Options):
     def _adapt(self, chain: Chain, context: Context, statistics: Statistics) -> None:
         """Learn from a warm-up iteration."""
 
+    def _confer(self, chains: list[Chain], target: Target) -> None:
+        """Let the chains share what they have learned, once, when warm-up ends."""
+
     def _move_to(self, position: np.ndarray, chain: Chain, context: Context) -> None:
         position = position.astype(context.target.dtype)
         if self._needs_gradient(context.target):

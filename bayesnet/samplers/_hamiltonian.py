@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from statistics import geometric_mean
 from typing import Any, ClassVar
-
-import numpy as np
 
 from .. import _core
 from .._options import check_choice, check_count
+from .._targets.base import Target
 from ._adaptation import adapt_metric, adapt_step_size
 from ._base import Chain, Context, Sampler, Statistics
 
@@ -57,6 +57,14 @@ class Hamiltonian(Sampler):
             self._search_step_size(chain, context)
             del chain.memory["tuner"]
 
+    def _confer(self, chains: list[Chain], target: Target) -> None:
+        # In a network, a chain's tuned step reflects the scales it happened to visit last. All
+        # chains will visit the same range of them, so their mean step suits each one better.
+        if target.horizon is not None and self.step_size is None:
+            stride = geometric_mean(c.step_size * c.metric.typical_scale for c in chains)
+            for chain in chains:
+                chain.step_size = stride / chain.metric.typical_scale
+
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class NUTS(Hamiltonian):
@@ -92,8 +100,7 @@ class NUTS(Hamiltonian):
         horizon = context.target.horizon
         if self.max_depth is not None or horizon is None:
             return self.max_depth or 10
-        scale = chain.metric.scale[:: len(chain.metric.scale) // 64 + 1]
-        stride = chain.step_size * float(np.sort(scale)[len(scale) // 2])
+        stride = chain.step_size * chain.metric.typical_scale
         return min(max(math.ceil(math.log2(horizon / stride)), 5), 8)
 
     def _rule(self, chain: Chain) -> dict[str, Any]:

@@ -34,6 +34,12 @@ class Metric:
     def astype(self, dtype: np.dtype) -> "Metric":
         return Metric(*(np.ascontiguousarray(array, dtype) for array in vars(self).values()))
 
+    @property
+    def typical_scale(self) -> float:
+        """The median scale, from an even sample of the coordinates."""
+        sample = np.sort(self.scale[:: len(self.scale) // 64 + 1])
+        return float(sample[len(sample) // 2])
+
     def color(self, white: np.ndarray) -> np.ndarray:
         """C times a vector."""
         return self.scale * (self.factor @ white if self.factor.size else self._stretched(white))

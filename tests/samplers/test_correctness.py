@@ -74,7 +74,7 @@ def test_choice_of_state_corrects_a_coarse_integrator(sampler):
 def test_bias_of_unadjusted_samplers_shrinks_with_the_step(make, coarse):
     target, biases, errors = gaussian(np.zeros(4), np.eye(4)), [], []
     for step in (coarse, coarse / 8):
-        draws = target.sample(sampler=make(step), metric="unit", n_draws=3000).draws
+        draws = target.sample(sampler=make(step), metric="unit", n_draws=5000).draws
         squares = (draws**2).mean(axis=2)
         biases.append(abs(squares.mean() - 1))
         errors.append(mcse(squares))
