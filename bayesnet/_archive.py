@@ -34,6 +34,7 @@ class Vocabulary:
     """The objects that a kind of file may hold. The names are part of the format."""
 
     kind: str
+    root: str  # the name of the outermost object
     builders: Mapping[str, Callable[..., Any]]  # a dataclass, or what rebuilds a Record
     describe: Callable[[Any], Record | None] = lambda value: None
 
@@ -158,6 +159,8 @@ def read(path: str | os.PathLike[str], vocabulary: Vocabulary) -> Any:
                 if manifest["format"] != kind:
                     raise ValueError(f"it holds a {manifest['format']}")
                 if manifest["format_version"] <= FORMAT_VERSION:
+                    if manifest["content"]["object"][0] != vocabulary.root:
+                        raise ValueError(f"it does not begin with the {vocabulary.root}")
                     return _decode(manifest["content"], vocabulary, archive)
         except NeedsArgument as error:
             raise ValueError(str(error)) from None

@@ -113,7 +113,7 @@ def _vocabulary(network: Any = None, prior: Any = None) -> Vocabulary:
         "ModuleNetwork": partial(_module_network, network),
         "estimator": _estimator,
     }
-    return Vocabulary("model", builders, _describe)
+    return Vocabulary("model", "estimator", builders, _describe)
 
 
 def _estimator(kind: str, parameters: dict[str, Any], state: dict[str, Any]) -> Any:

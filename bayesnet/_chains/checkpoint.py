@@ -12,7 +12,7 @@ from ..samplers._metrics import Metric
 from .run import Run
 
 RUN_BUILDERS = {"Run": Run, "Chain": Chain, "Metric": Metric, "DualAveraging": DualAveraging}
-_VOCABULARY = _archive.Vocabulary("checkpoint", RUN_BUILDERS)
+_VOCABULARY = _archive.Vocabulary("checkpoint", "Run", RUN_BUILDERS)
 
 
 class Checkpoint:

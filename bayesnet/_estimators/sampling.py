@@ -16,7 +16,7 @@ from .._chains.run import Plan, Run
 from .._chains.runner import Controls, Runner
 from .._chains.workers import count_workers
 from .._memory import require_memory
-from .._model.data import Data
+from .._model.data import Data, digest
 from .._model.layout import Layout, Tensor, TensorPrior, build_layout
 from .._model.perceptron import Perceptron
 from .._options import Options, check_choice, entropy_from, resolve
@@ -165,8 +165,8 @@ class SampledEstimator(NetworkEstimator):
     def _identify(self, data: Data) -> dict[str, Any]:
         network = self._network
         return {
-            "X": data.inputs_digest(),
-            "y or the weights": data.targets_digest(),
+            "X": self._encoder.digest,
+            "y or the weights": digest([data.observed, data.weights]),
             "network": network if isinstance(network, Perceptron) else network.digest(),
             "likelihood": self._likelihood,
             "prior": self._layout.digest(),

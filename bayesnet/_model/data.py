@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._memory import chunks
-
 # Standardised inputs are cut off here, far enough inside float32's range to survive a network.
 LARGEST_INPUT = 1e15
 
@@ -17,11 +15,12 @@ def standardize(values: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> np.n
         return ((values - mean) / scale).clip(-LARGEST_INPUT, LARGEST_INPUT)
 
 
-def _digest(arrays: Iterable[np.ndarray]) -> str:
-    digest = hashlib.sha256()
+def digest(arrays: Iterable[np.ndarray]) -> str:
+    """Identify values, whatever their precision and layout."""
+    hasher = hashlib.sha256()
     for array in arrays:
-        digest.update(np.ascontiguousarray(array, float).data)
-    return digest.hexdigest()
+        hasher.update(np.ascontiguousarray(np.where(np.isnan(array), np.nan, array), float).data)
+    return hasher.hexdigest()
 
 
 @dataclass(frozen=True)
@@ -49,9 +48,3 @@ class Data:
         """Up to `count` evenly spaced rows, of those that carry weight."""
         rows = np.flatnonzero(self.weights)
         return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int)]
-
-    def inputs_digest(self) -> str:
-        return _digest(self.values[rows] for rows in chunks(*self.values.shape))
-
-    def targets_digest(self) -> str:
-        return _digest([self.observed, self.weights])

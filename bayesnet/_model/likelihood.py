@@ -34,8 +34,10 @@ class Likelihood:
     def pointwise(self, outputs: np.ndarray, targets: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Return the (draws, rows) log likelihood. `noise` is each draw's noise scale."""
         if self.name == "softmax":
-            rows = np.arange(len(targets))
-            return self.class_log_probabilities(outputs)[:, targets.astype(int), rows]
+            # Only the sum needs float64, which halves the cost of the exponentials.
+            shifted = outputs - outputs.max(axis=1, keepdims=True)
+            chosen = shifted[:, targets.astype(int), np.arange(len(targets))]
+            return chosen - np.log(np.exp(shifted).sum(axis=1, dtype=float))
         output = outputs[:, 0].astype(float)
         if self.name in ("logit", "probit"):
             return self._log_link((2 * targets - 1) * output)

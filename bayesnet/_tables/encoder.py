@@ -11,7 +11,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.preprocessing import OneHotEncoder
 
 from .._memory import chunks, require_memory
-from .._model.data import LARGEST_INPUT, standardize
+from .._model.data import LARGEST_INPUT, digest, standardize
 from .columns import holds_categories, read_labels, read_numbers
 from .matrices import dense_rows, measure, refuse_infinity
 
@@ -30,6 +30,7 @@ class Encoder:
     fill: np.ndarray  # each input's training mean, which stands in for a gap or a new category
     mean: np.ndarray
     scale: np.ndarray
+    digest: str = ""  # of the training values, taken before any arithmetic that machines differ in
 
     @classmethod
     def fit(cls, table: Any, weights: np.ndarray, standardized: bool) -> tuple[Self, np.ndarray]:
@@ -46,7 +47,8 @@ class Encoder:
                 f"Column {encoder.names[encoder.groups[sizes.argmax()]]!r} reaches about "
                 f"{sizes.max():.0e}, too much for a network. Rescale it, or use standardize=True."
             )
-        encoder = replace(encoder, fill=fill, mean=mean, scale=scale)
+        identity = digest(values[rows] for rows in chunks(*values.shape))
+        encoder = replace(encoder, fill=fill, mean=mean, scale=scale, digest=identity)
         if values is not table:
             for rows in chunks(*values.shape):
                 values[rows] = encoder._impute(values[rows])

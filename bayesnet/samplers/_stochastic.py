@@ -85,10 +85,13 @@ class Langevin(Sampler):
         memory = chain.memory
         squares = memory["squares"] + 1e-6 * memory["squares"].mean() + 1e-30
         shape = 1 / np.sqrt(squares) if context.metric == "diag" else np.ones_like(squares)
-        # At its final step size a chain needs several passes over the data to move at all far, so
-        # on large data it starts hot, like an optimiser, and cools during warm-up.
-        remaining = max(1 - chain.iteration / max(0.7 * context.n_warmup, 1), 0)
-        boost = max(self._batches(context) / 10, 1) ** (remaining if context.n_warmup > 1 else 0)
+        # At its final step size a chain gains only a few nats a step, and needs several passes over
+        # the data to move far. So it starts hot, like an optimiser, and cools during warm-up.
+        remaining = (
+            max(1 - chain.iteration / (0.7 * context.n_warmup), 0) if context.n_warmup > 1 else 0
+        )
+        misfit = -chain.log_density / len(squares) if context.target.n_rows else 0
+        boost = max(self._batches(context) / 10, misfit / 3, 1) ** remaining
         # The floor keeps the integration error small where there is little or no noise.
         share = max(memory["overlap"] * (1 - 1 / self._batches(context)), 5 / len(squares))
         tuned = 2 * self._friction() * self.heating * boost / (share * np.sum(shape * squares))
@@ -96,25 +99,30 @@ class Langevin(Sampler):
         memory["rate"] = chain.step_size * shape
 
     def _run(self, chain: Chain, context: Context, n_steps: int) -> bool:
-        """Take some steps, and say whether they stayed finite. If not, they are undone."""
+        """Take some steps, and say whether they stayed stable. If not, they are undone."""
         memory, friction = chain.memory, self._friction()
         rate = memory["rate"] * self._decay(chain, context)
         # The gradient's own noise supplies part of what the friction calls for (Springenberg 2016).
         supplied = rate**2 * memory["squares"] * (1 - 1 / self._batches(context))
         noise_scale = np.sqrt(np.maximum(2 * friction * rate - supplied, 0))
-        chain.point, velocity, squares, finite = _core.langevin(
+        point, velocity, squares, stable = _core.langevin(
             *(context.density, chain.point, memory["velocity"], rate, noise_scale),
             *(friction, self.batch_size, n_steps, chain.seed()),
         )
-        memory["velocity"] = velocity if finite else np.sqrt(rate) * chain.normal()
+        # A kick can fling a network into saturation, where all stays finite, and wrong. Like a
+        # divergence, it shows as far more kinetic energy than expected.
+        expected = n_steps * np.sum(rate * memory["squares"])
+        stable = stable and bool(np.sum(rate * squares) < 100 + 10 * expected)
+        chain.point = point if stable else chain.point
+        memory["velocity"] = velocity if stable else np.sqrt(rate) * chain.normal()
         if chain.iteration < context.n_warmup:
-            if finite:
+            if stable:
                 memory["n_tuned"] += 1
                 gain = min(0.5, 8 / memory["n_tuned"])
                 memory["squares"] += gain * (squares / n_steps - memory["squares"])
-            memory["caution"] = min(memory["caution"] * (1.02 if finite else 0.5), 1.0)
+            memory["caution"] = min(memory["caution"] * (1.02 if stable else 0.5), 1.0)
             self._set_rates(chain, context)
-        return finite
+        return stable
 
     def _transition(self, chain: Chain, context: Context) -> Statistics:
         n_steps = self.steps_per_draw or max(100, round(self._batches(context) / 10))

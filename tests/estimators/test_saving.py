@@ -172,7 +172,7 @@ def test_models_of_every_format_version_open(make, version):
 
 @pytest.mark.parametrize("version", range(1, _archive.FORMAT_VERSION + 1))
 def test_checkpoints_of_every_format_version_resume(version, tmp_path):
-    # The stored run stopped after 10 of its 25 warm-up iterations.
+    # The stored run stopped after 10 to 19 of its 25 warm-up iterations.
     folder, seen = shutil.copytree(STORED / str(version) / "checkpoint", tmp_path / "copy"), []
     model = classifier(
         checkpoint=folder, callbacks=lambda progress: seen.append(progress.iteration)
