@@ -11,10 +11,10 @@ CPP := $(shell find bayesnet/csrc -name '*.cpp' -o -name '*.hpp')
 demo: $(VENV)/.built
 	$(BIN)/python examples/grid_search.py
 
-test: $(VENV)/.built $(VENV)/.tools
+test: $(VENV)/.tools $(VENV)/.built
 	$(BIN)/pytest --numprocesses auto --dist worksteal --quiet
 
-lint: $(VENV)/.built $(VENV)/.tools
+lint: $(VENV)/.tools $(VENV)/.built
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -33,9 +33,9 @@ $(VENV)/.built: setup.cfg setup.py constraints.txt $(CPP) | $(BIN)/python
 	$(BIN)/python $(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.tools: setup.cfg | $(VENV)/.built
+$(VENV)/.tools: setup.cfg | $(BIN)/python
 	$(BIN)/python $(INSTALL) --editable '.[test,dev]'
-	touch $@
+	touch $@ $(VENV)/.built
 
 # $(call build,OPTIONS) makes a copy of the package and its tests in build/OPTIONS, with the core
 # built as setup.py describes.
@@ -60,18 +60,16 @@ test-targets: $(VENV)/.tools
 test-faults: $(VENV)/.tools
 	$(BIN)/python -m tests.plant_faults
 
-# $(call test_with,REQUIREMENTS,TESTS) runs tests with other versions in front of the usual ones.
-define test_with
-	$(BIN)/python $(INSTALL) --upgrade --target build/$@ $(1)
-	PYTHONPATH=$(CURDIR)/build/$@ $(BIN)/pytest --numprocesses auto --dist worksteal --quiet $(2)
-endef
+test-oldest: $(VENV)/.tools $(VENV)/.built
+	$(BIN)/python $(INSTALL) --upgrade --no-deps --target build/oldest scikit-learn==1.6.0
+	PYTHONPATH=$(CURDIR)/build/oldest $(BIN)/pytest --numprocesses auto --dist worksteal --quiet
 
-test-oldest: $(VENV)/.built $(VENV)/.tools
-	$(call test_with,--no-deps scikit-learn==1.6.0,tests)
-
-# ArviZ 1.x needs Python 3.12: make test-newest-arviz PYTHON=python3.12 VENV=.venv-3.12
-test-newest-arviz: $(VENV)/.built $(VENV)/.tools
-	$(call test_with,'arviz>=1',tests/test_arviz.py)
+# ArviZ 1.x needs Python 3.12 or later: make test-newest-arviz PYTHON=python3.12
+test-newest-arviz:
+	$(PYTHON) -m venv --clear build/arviz
+	build/arviz/bin/python $(INSTALL) 'arviz>=1' matplotlib pandas pytest scikit-learn
+	build/arviz/bin/python $(INSTALL) --no-deps --editable .
+	build/arviz/bin/pytest --quiet tests/test_arviz.py
 
 check-package: $(VENV)/.tools
 	PYTHON=$(PYTHON) BUILDER=$(BIN)/python bash .ci/check-package

@@ -59,8 +59,8 @@ def report(results: pd.DataFrame) -> None:
         overall.insert(1, "sets won", (ratios < 1).sum())
     show("All sets, against the strong ensemble", overall)
     if "warned" in results:
-        warned = results[results["warned"] == 1]
-        print("\nConvergence warnings:", list(zip(warned["dataset"], warned["split"], strict=True)))
+        warned = results.loc[results["warned"] == 1, ["model", "dataset", "split"]]
+        show("Fits with a convergence warning", warned.set_index("model"))
 
 
 def main() -> None:

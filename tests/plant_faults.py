@@ -28,7 +28,13 @@ FAULTS = {
     ),
     "a tree that always takes its newest half": (
         "tests/samplers/test_correctness.py::test_choice_of_state_corrects_a_coarse_integrator",
-        [("csrc/dynamics/tree.hpp", "extension.log_weight - rival", "0 * rival")],
+        [
+            (
+                "csrc/dynamics/tree.hpp",
+                "accept(extension.log_weight - whole.log_weight)",
+                "accept(0)",
+            )
+        ],
     ),
 }
 

@@ -126,8 +126,8 @@ class EarlyStoppingEnsembleClassifier(NetworkClassifier):
             raise ValueError("Training blew up. Lower learning_rate, or use standardize=True.")
         self._members = members.weights.astype(dtype)
         self.best_epochs_, self.validation_losses_ = members.best_epochs, members.losses
-        # Where the classes separate, the loss creeps towards zero for ever, and no harm is done.
-        if members.n_unfinished and members.losses.mean() > 0.05:
+        # Where its validation rows separate, a member's loss creeps down for ever, to no harm.
+        if members.n_unfinished > self.n_members / 2 and members.losses.mean() > 0.05:
             warnings.warn(
                 f"{members.n_unfinished} of {self.n_members} members were still improving after "
                 f"{self.max_epochs} epochs. Raise max_epochs or learning_rate.",

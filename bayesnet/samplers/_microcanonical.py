@@ -28,7 +28,7 @@ class MCLMC(Sampler):
         A fixed step size, in place of the tuned one.
     decoherence_length : float, optional
         How far the chain travels before it forgets its direction. By default, the radius of the
-        posterior as warm-up finds it.
+        posterior.
 
     References
     ----------
@@ -56,10 +56,14 @@ class MCLMC(Sampler):
     def _prepare(self, chain: Chain, context: Context) -> None:
         direction, size = chain.normal(), context.target.n_free
         chain.memory["direction"] = direction / np.linalg.norm(direction)
-        chain.memory["length"] = self.decoherence_length or math.sqrt(size)
         # A first step that changes the log density by no more than a typical fluctuation in it.
         slope = float(np.linalg.norm(chain.gradient[:size].astype(float)))
         chain.step_size = self.step_size or math.sqrt(size) / max(4, slope)
+
+    def _radius(self, chain: Chain, target: Target) -> float:
+        # A short window understates a network's slow coordinates, but they keep their unit prior.
+        unit = 1 if target.horizon is None else chain.metric.typical_scale
+        return math.sqrt(target.n_free) / unit
 
     def _transition(self, chain: Chain, context: Context) -> Statistics:
         memory = chain.memory
@@ -67,7 +71,7 @@ class MCLMC(Sampler):
             *(context.density, chain.metric, chain.point, memory["direction"]),
             *(chain.step_size, chain.seed()),
             n_steps=self.steps_per_draw,
-            decoherence_length=memory["length"],
+            decoherence_length=self.decoherence_length or self._radius(chain, context.target),
         )
         finite = errors[np.isfinite(errors)]
         variance = np.mean(finite**2) / context.target.n_free if len(finite) else np.inf

@@ -45,10 +45,8 @@ class Tree {
       growing = build(ends[forwards], forwards ? 1 : -1, outcome_.depth, extension);
       if (!growing) break;
       ++outcome_.depth;
-      // The NUTS variants favour the new half; XHMC draws from the whole trajectory evenly.
-      const double rival =
-          is_exhaustive() ? log_add(whole.log_weight, extension.log_weight) : whole.log_weight;
-      if (random_.accept(extension.log_weight - rival)) {
+      // Favouring the new half is exact under any termination rule (Betancourt 2017, A.3.2).
+      if (random_.accept(extension.log_weight - whole.log_weight)) {
         std::swap(start.point, candidate_.point);
         outcome_.energy = candidate_.energy;
       }
