@@ -70,7 +70,7 @@ def show(title: str, table: pd.DataFrame) -> None:
             return " ".join(map(str, value)) if isinstance(value, tuple) else str(value)
         if np.isnan(value):
             return "-"
-        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.4g}"
 
     lines = [[table.index.name or "", *table.columns], ["-"] * (table.shape[1] + 1)]
     lines += [list(row) for row in table.itertuples()]

@@ -162,7 +162,7 @@ def main() -> None:
     parser.add_argument(
         "--steps", default=list(problems.SHAPES), help="cost per gradient", **shapes
     )
-    parser.add_argument("--answers", default=["reference", "tiny"], help="time to answer", **shapes)
+    parser.add_argument("--answers", default=["reference"], help="time to answer", **shapes)
     parser.add_argument("--plot", action="store_true", help="redraw docs/time_to_answer.png")
     options = parser.parse_args()
     pin_to_one_core()

@@ -18,8 +18,10 @@ class Likelihood:
         outputs = outputs.astype(float)
         if self.name == "softmax":
             return special.softmax(outputs, axis=1)
-        both = np.concatenate([-outputs, outputs], axis=1)
-        return special.ndtr(both) if self.name == "probit" else special.expit(both)
+        if self.name == "probit":
+            return special.ndtr(np.concatenate([-outputs, outputs], axis=1))
+        odds = np.exp(np.minimum(outputs, 700))
+        return np.concatenate([np.ones_like(odds), odds], axis=1) / (1 + odds)
 
     def class_log_probabilities(self, outputs: np.ndarray) -> np.ndarray:
         """The logarithm of `class_probabilities`, finite even where those underflow."""
