@@ -30,7 +30,7 @@ _ESTIMATORS = {
     for kind in (BayesianMLPClassifier, BayesianMLPRegressor, EarlyStoppingEnsembleClassifier)
 }
 # The names and fields of these classes are part of the format: changing one needs a migration.
-_DATACLASSES: tuple[type, ...] = (
+_DATACLASSES: tuple[Any, ...] = (
     *(Block, Criterion, Data, Encoder, Hyperparameters, Layout, Likelihood, Perceptron, Tensor),
     *(StopAtESS, *priors._NAMED.values(), *SAMPLERS.values()),
 )
