@@ -6,6 +6,7 @@ from sklearn.model_selection import train_test_split
 from torch import nn
 
 from bayesnet import BayesianMLPClassifier
+from bayesnet.samplers import MCLMC
 
 X, y = load_digits(return_X_y=True)
 X, X_test, y, y_test = train_test_split(X / 8 - 1, y, train_size=300, random_state=0)
@@ -20,7 +21,7 @@ network = nn.Sequential(
 model = BayesianMLPClassifier(
     network=network,
     prior="normal",
-    sampler="mclmc",
+    sampler=MCLMC(steps_per_draw=8),
     standardize=False,  # A filter should see every pixel on the same scale.
     random_state=0,
     **BUDGET,
