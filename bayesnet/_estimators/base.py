@@ -82,7 +82,8 @@ class NetworkEstimator(BaseEstimator):
 
     def _replace_fit(self, fit: Callable[[Self], None]) -> None:
         """Run `fit` on an unfitted copy, and take its state only if that succeeds."""
-        unfitted = {k: v for k, v in vars(self).items() if k not in self._fitted_state()}
+        fitted = self._fitted_state()
+        unfitted = {name: value for name, value in vars(self).items() if name not in fitted}
         draft = copy.copy(self)
         draft.__dict__ = dict(unfitted)
         fit(draft)

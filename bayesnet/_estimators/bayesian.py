@@ -101,19 +101,24 @@ class BayesianEstimator(SampledEstimator):
     def inclusion_probabilities_(self) -> np.ndarray:
         """Under a spike-and-slab prior, the posterior probability that each column is in."""
         check_is_fitted(self)
-        gate = self._layout.blocks[0].links.get("gate")
+        if (means := self._mean_multipliers("gate")) is None:
+            raise AttributeError("inclusion_probabilities_ needs prior='spike_and_slab'.")
+        return means
+
+    def _mean_multipliers(self, role: str) -> np.ndarray | None:
+        """The posterior means of the first layer's multipliers in this role, if it has any."""
+        offset = self._layout.blocks[0].links.get(role)
         for run in self._layout.hyperparameters:
-            if run.offset == gate:
+            if run.offset == offset:
                 return self._weights[:, run.span].mean(axis=0, dtype=float)
-        raise AttributeError("inclusion_probabilities_ needs prior='spike_and_slab'.")
+        return None
 
     def _column_table(self) -> pd.DataFrame:
         """The ten columns with the largest learned scales, if the prior has a scale per column."""
-        links, table = self._layout.blocks[0].links, pd.DataFrame(index=self._encoder.column_names)
-        for run in self._layout.hyperparameters:
-            for label, role in (("inclusion probability", "gate"), ("learned scale", "input")):
-                if run.offset == links.get(role) and run.size == len(table):
-                    table[label] = self._weights[:, run.span].mean(axis=0, dtype=float)
+        table = pd.DataFrame(index=self._encoder.column_names)
+        for label, role in (("learned scale", "input"), ("inclusion probability", "gate")):
+            if (means := self._mean_multipliers(role)) is not None and len(means) == len(table):
+                table[label] = means
         return table.sort_values(sorted(table.columns), ascending=False).head(10)
 
     def summary(self) -> Summary:

@@ -111,7 +111,7 @@ class EarlyStoppingEnsembleClassifier(NetworkClassifier):
 
         data, dtype = self._read_training_data(X, y, sample_weight), self._precision()
         self._network = self._perceptron()
-        size = sum(tensor.rows * tensor.columns for tensor in self._network.tensors)
+        size = sum(tensor.size for tensor in self._network.tensors)
         require_memory(
             64 * self.n_members * size,
             f"Training {self.n_members:,} members of {size:,} weights",

@@ -136,11 +136,11 @@ class SampledEstimator(NetworkEstimator):
     def _build_target(self, data: Data) -> Posterior:
         check_choice("backend", self.backend, ("auto", "native", "torch"))
         self._build_network(data)
-        n_weights = sum(math.prod(tensor.shape) for tensor in self._network.tensors)
+        tensors = self._network.tensors
+        n_weights = sum(tensor.size for tensor in tensors)
         require_memory(
             256 * n_weights, f"Sampling {n_weights:,} weights", "Reduce hidden_layer_sizes."
         )
-        tensors = self._network.tensors
         described = priors._describe_tensors(self.prior, tensors, self._kept)
         if self._likelihood.learns_noise:
             noise = Tensor("noise_scale", (), 1, -1), TensorPrior(_NOISE_SPREAD)

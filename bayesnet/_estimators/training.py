@@ -50,7 +50,7 @@ def _initial_weights(network: Perceptron, n_members: int, rng: np.random.Generat
     parts = []
     for tensor in network.tensors:
         bound = np.sqrt(6 / sum(network.widths[tensor.layer : tensor.layer + 2]))
-        parts.append(rng.uniform(-bound, bound, (n_members, tensor.rows * tensor.columns)))
+        parts.append(rng.uniform(-bound, bound, (n_members, tensor.size)))
     return np.hstack(parts)
 
 
@@ -62,7 +62,7 @@ class Trainer:
         self.options = {"dtype": TORCH_DTYPES[dtype.name], "device": device}
         self.forward = network.torch_function(TORCH_DTYPES[dtype.name], device)
         self.tensors = network.tensors
-        self.sizes = [tensor.rows * tensor.columns for tensor in self.tensors]
+        self.sizes = [tensor.size for tensor in self.tensors]
         relative = data.weights / data.weights[data.weights > 0].mean()
         self.inputs, self.targets, self.weights = map(
             self._tensor, (data.inputs(), data.targets, relative)

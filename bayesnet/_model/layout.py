@@ -27,8 +27,12 @@ class Tensor:
     transposed: bool = False  # torch keeps units first; the vector keeps them last
 
     @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
     def columns(self) -> int:
-        return math.prod(self.shape) // self.rows
+        return self.size // self.rows
 
 
 @dataclass(frozen=True)

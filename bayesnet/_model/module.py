@@ -87,7 +87,7 @@ class ModuleNetwork:
         """Return (draws, outputs, rows). Each draw begins with the weights."""
         dtype = TORCH_DTYPES[draws.dtype.name]
         forward, rows = self.torch_function(dtype, "cpu"), torch.tensor(inputs, dtype=dtype)
-        sizes = [tensor.rows * tensor.columns for tensor in self.tensors]
+        sizes = [tensor.size for tensor in self.tensors]
         result = np.empty((len(draws), self.n_outputs, len(inputs)), draws.dtype)
         with torch.no_grad():
             for draw, destination in zip(draws, result, strict=True):
