@@ -79,8 +79,7 @@ class Posterior(Target):
         plain = np.empty_like(positions)
         for part in chunks(len(positions), self.shear.curvatures.size, 16):
             outputs = shearing.all_outputs(self.model, self.data, self._weights(positions[part]))
-            for index, own in enumerate(outputs, part.start):
-                plain[index] = self.shear.to_plain(positions[index], self.directions, own)
+            plain[part] = self.shear.to_plain(positions[part], self.directions, outputs)
         return plain
 
     def report(self, positions: np.ndarray) -> np.ndarray:

@@ -33,27 +33,32 @@ class Shear:
     def span(self) -> slice:
         return slice(self.start, self.start + self.basis.shape[1] * len(self.curvatures))
 
-    def along(self, position: np.ndarray) -> np.ndarray:
-        matrix = position[self.span].reshape(-1, len(self.curvatures))
-        return np.einsum("mc,ck->km", self.basis, matrix, dtype=float)
+    # Positions may have leading axes. Unlike BLAS, einsum rounds alike however many there are, and
+    # however many threads.
 
-    def moved(self, position: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-        moved = position.copy()
-        moved[self.span] += np.einsum("mc,km->ck", self.basis, amounts).ravel()
+    def along(self, positions: np.ndarray) -> np.ndarray:
+        matrices = positions[..., self.span].reshape(
+            *positions.shape[:-1], -1, len(self.curvatures)
+        )
+        by_output = np.ascontiguousarray(matrices.swapaxes(-1, -2), float)
+        return np.einsum("mc,...kc->...km", self.basis, by_output)
+
+    def moved(self, positions: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+        moved, steps = positions.copy(), np.einsum("mc,...km->...kc", self.basis, amounts)
+        moved[..., self.span] += steps.swapaxes(-1, -2).reshape(*positions.shape[:-1], -1)
         return moved
 
     def _cancelled(self, directions: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-        # Unlike BLAS, einsum rounds alike however many threads there are.
-        weighed = self.curvatures * outputs[: len(self.curvatures)]
-        weighed = np.einsum("mr,kr->km", directions, weighed, dtype=float)
-        return np.einsum("kmj,kj->km", self.covariance, weighed)
+        weighed = (self.curvatures * outputs[..., : len(self.curvatures), :]).astype(float)
+        weighed = np.einsum("mr,...kr->...km", directions.astype(float), weighed)
+        return np.einsum("kmj,...kj->...km", self.covariance, weighed)
 
     def to_plain(
-        self, position: np.ndarray, directions: np.ndarray, outputs: np.ndarray
+        self, positions: np.ndarray, directions: np.ndarray, outputs: np.ndarray
     ) -> np.ndarray:
-        """`directions` is B', and `outputs` is (k, rows) at `position` as if it were plain."""
-        response = np.einsum("kmj,kj->km", self.response, self.along(position))
-        return self.moved(position, self.offset + response - self._cancelled(directions, outputs))
+        """`directions` is B', and `outputs` is (..., k, rows) at `positions` as if plain."""
+        response = np.einsum("kmj,...kj->...km", self.response, self.along(positions))
+        return self.moved(positions, self.offset + response - self._cancelled(directions, outputs))
 
     @classmethod
     def around(
@@ -76,13 +81,12 @@ class Shear:
             for power in (-0.5, 0.5, -1)
         )
         shear = cls(start, basis, curvatures, np.empty(0), root - covariance, covariance)
-        along = np.array([shear.along(position) for position in positions])
+        along = shear.along(positions)
         others = outputs - np.einsum("mr,pkm->pkr", precise, along)
-        totals = along + [shear._cancelled(directions, rest) for rest in others]
+        totals = along + shear._cancelled(directions, others)
         offset = totals.mean(axis=0)
         sheared = np.einsum("kmj,pkj->pkm", inverse_root, totals - offset)
-        moved = [shear.moved(*pair) for pair in zip(positions, sheared - along, strict=True)]
-        return replace(shear, offset=offset), moved
+        return replace(shear, offset=offset), list(shear.moved(positions, sheared - along))
 
 
 def coarse(values: np.ndarray) -> np.ndarray:

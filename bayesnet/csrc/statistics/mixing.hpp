@@ -20,18 +20,24 @@ struct Ranked {
 class Sorter {
  public:
   const std::vector<Ranked>& operator()(const double* values, Index size) {
-    const auto [low, high] = std::minmax_element(values, values + size);
-    const double width = (*high / 2 - *low / 2) / double(size), origin = *low / 2;
-    const double density = width > 1e-300 ? 2 / width : 0;
-    const auto bucket = [&](Index i) {
-      return std::min(Index((values[i] / 2 - origin) * density), 2 * size);
-    };
-    ends_.assign(2 * size + 2, 0);
-    for (Index i = 0; i < size; ++i) ++ends_[bucket(i) + 1];
-    const Index fullest = *std::max_element(ends_.begin(), ends_.end());
+    double low = values[0], high = low;
+#pragma omp simd reduction(min : low) reduction(max : high)
+    for (Index i = 0; i < size; ++i) {
+      low = values[i] < low ? values[i] : low, high = values[i] > high ? values[i] : high;
+    }
+    const double width = (high / 2 - low / 2) / double(size), origin = low / 2;
+    const double density = width > 1e-300 ? kBucketsEach / width : 0;
+    const Index last = kBucketsEach * size;
+    ends_.assign(last + 2, 0);
+    buckets_.resize(size);
+    Index fullest = 0;
+    for (Index i = 0; i < size; ++i) {
+      buckets_[i] = std::min(Index((values[i] / 2 - origin) * density), last);
+      fullest = std::max(fullest, ++ends_[buckets_[i] + 1]);
+    }
     std::partial_sum(ends_.begin(), ends_.end(), ends_.begin());
     sorted_.resize(size);
-    for (Index i = 0; i < size; ++i) sorted_[ends_[bucket(i)]++] = {values[i], i};
+    for (Index i = 0; i < size; ++i) sorted_[ends_[buckets_[i]]++] = {values[i], i};
     if (fullest > 64) std::sort(sorted_.begin(), sorted_.end());
     for (Index i = 1; i < size; ++i) {
       for (Index j = i; j > 0 && sorted_[j] < sorted_[j - 1]; --j)
@@ -41,7 +47,8 @@ class Sorter {
   }
 
  private:
-  std::vector<Index> ends_;
+  static constexpr Index kBucketsEach = 4;
+  std::vector<Index> ends_, buckets_;
   std::vector<Ranked> sorted_;
 };
 
@@ -70,9 +77,12 @@ class Mixing {
     const double median = (sorted[(size_ - 1) / 2].value + sorted[size_ / 2].value) / 2;
     Index below = size_ / 2 - 1, above = size_ / 2;
     for (Ranked& next : folded_) {
-      const bool is_below = above == size_ || (below >= 0 && median - sorted[below].value <
-                                                                 sorted[above].value - median);
-      next = sorted[is_below ? below-- : above++];
+      // Which side comes next is a toss-up, so this is written not to branch.
+      const Index left = std::max<Index>(below, 0), right = std::min(above, size_ - 1);
+      const bool is_nearer = median - sorted[left].value < sorted[right].value - median;
+      const Index is_below = (above == size_) | ((below >= 0) & is_nearer);
+      next = sorted[above + is_below * (below - above)];
+      below -= is_below, above += 1 - is_below;
       next.value = std::abs(next.value - median);
     }
     center(score(folded_, table));
