@@ -68,7 +68,8 @@ def tree(
     termination: str,
     threshold: float = 0.0,
     center: np.ndarray | None = None,
-) -> tuple[_Point, _Statistics]: ...
+    window_depth: int = 30,
+) -> tuple[_Point, np.ndarray, _Statistics]: ...
 def windowed(*launch: Any, n_steps: int, window: int) -> tuple[_Point, _Statistics]: ...
 def discontinuous(
     *launch: Any, n_steps: int, coordinates: np.ndarray, jumps: np.ndarray

@@ -36,13 +36,11 @@ FAULTS = {
     ),
     "a tree that always takes its newest half": (
         "tests/samplers/test_correctness.py::test_choice_of_state_corrects_a_coarse_integrator",
-        [
-            (
-                "csrc/dynamics/tree.hpp",
-                "accept(extension.log_weight - whole.log_weight)",
-                "accept(0)",
-            )
-        ],
+        [("csrc/dynamics/tree.hpp", "accept(far - near)", "accept(0)")],
+    ),
+    "a momentum that is kept without being reversed": (
+        "tests/core/test_integrators.py",
+        [("csrc/dynamics/tree.hpp", "if (!has_crossed)", "if (false)")],
     ),
 }
 

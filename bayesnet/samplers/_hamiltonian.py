@@ -13,6 +13,11 @@ from .._options import check_choice, check_count
 from ._adaptation import adapt_metric, adapt_step_size, pool_step_sizes
 from ._base import Chain, Context, Sampler, Statistics
 
+# How NUTS moves in networks with hidden layers. Each was chosen by effective draws per gradient.
+_REACH = 0.8  # the share of the target's horizon that a trajectory covers
+_WINDOW_LEVELS = 3  # the windows at its ends are an eighth of it each
+_PERSISTENCE = 0.6  # the correlation of its momentum with the one that the last trajectory left
+
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class Hamiltonian(Sampler):
@@ -25,7 +30,10 @@ class Hamiltonian(Sampler):
 
     def _launch(self, chain: Chain, context: Context, stretch: float = 1.0) -> tuple[Any, ...]:
         """The arguments with which each of the core's trajectories begins."""
-        return context.density, chain.metric, chain.point, chain.normal(), stretch * chain.step_size
+        momentum = chain.normal()
+        if (last := chain.memory.pop("momentum", None)) is not None:
+            momentum = _PERSISTENCE * last + math.sqrt(1 - _PERSISTENCE**2) * momentum
+        return context.density, chain.metric, chain.point, momentum, stretch * chain.step_size
 
     def _prepare(self, chain: Chain, context: Context) -> None:
         if self.step_size is None:
@@ -76,11 +84,15 @@ class NUTS(Hamiltonian):
         A fixed step size, in place of the tuned one.
     max_depth : int, optional
         A trajectory has at most ``2**max_depth - 1`` steps. The default is 10, except in networks
-        with hidden layers: there it is from 4 to 8, enough to cross the prior at the tuned step.
+        with hidden layers: there it is from 3 to 8, enough to cross the prior at the tuned step.
+        Such trajectories rarely turn round, so without a `max_depth` each draw comes from the far
+        end of its trajectory, and part of the momentum carries on. Both leave the posterior exact.
 
     References
     ----------
     Betancourt (2017), "A conceptual introduction to Hamiltonian Monte Carlo".
+
+    Neal (1994), "An improved acceptance procedure for the hybrid Monte Carlo algorithm".
     """
 
     max_depth: int | None = None
@@ -115,29 +127,40 @@ class NUTS(Hamiltonian):
             chain.memory["added_depth"] = 1
         return True
 
-    def _depth_limit(self, chain: Chain, context: Context) -> int:
-        """This depends only on what warm-up freezes, so it leaves the sampler exact."""
+    def _depth_limit(self, chain: Chain, context: Context, is_onward: bool) -> int:
+        """This depends only on chance and what warm-up freezes, so it leaves the sampler exact."""
         horizon = context.target.horizon
         if self.max_depth is not None or horizon is None:
             return self.max_depth or 10
-        stride = chain.step_size * chain.metric.typical_scale
-        depth = math.ceil(math.log2(horizon / stride))
-        if not context.target.shears:
-            return min(max(depth, 5), 8)
-        depth = max(depth, 4) + chain.memory.get("added_depth", 0)
+        n_steps = horizon / (chain.step_size * chain.metric.typical_scale)
+        if is_onward:  # Rounding at random gives lengths between the powers of two.
+            depth = max(math.floor(math.log2(_REACH * n_steps) + chain.rng.random()), 3)
+        else:
+            depth = max(math.ceil(math.log2(n_steps)), 5)
+        depth += chain.memory.get("added_depth", 0)
         # Until the coordinates have settled, long trajectories of tiny steps are wasted.
-        return min(depth, 5 if chain.iteration < 0.08 * context.n_warmup else 8)
+        is_early = context.target.shears and chain.iteration < 0.08 * context.n_warmup
+        return min(depth, 5 if is_early else 8)
 
     def _rule(self, chain: Chain) -> dict[str, Any]:
         return {"termination": self._termination}
 
+    def _goes_onward(self, target: Target) -> bool:
+        """Whether trees will end at their depth limit, so that what counts is to get far."""
+        return self._termination == "no_u_turn" and not self.max_depth and bool(target.horizon)
+
     def _transition(self, chain: Chain, context: Context) -> Statistics:
-        chain.point, statistics = _core.tree(
-            *self._launch(chain, context),
-            chain.seed(),
-            max_depth=self._depth_limit(chain, context),
-            **self._rule(chain),
+        is_onward, rule = self._goes_onward(context.target), self._rule(chain)
+        depth = self._depth_limit(chain, context, is_onward)
+        if is_onward:
+            rule["window_depth"] = max(depth - _WINDOW_LEVELS, 0)
+        launch = self._launch(chain, context)
+        chain.point, momentum, statistics = _core.tree(
+            *launch, chain.seed(), max_depth=depth, **rule
         )
+        # Until its coordinates settle, a chain has energy to lose, which fresh momenta carry off.
+        if is_onward and chain.iteration >= 0.65 * context.n_warmup:
+            chain.memory["momentum"] = momentum
         return statistics
 
 

@@ -147,6 +147,7 @@ def test_bad_trajectories(target):
         lambda: _core.leapfrog(density, metric, point, ones[:2], 0.1, 1),
         lambda: _core.tree(*launch, max_depth=0, termination="slice"),
         lambda: _core.tree(*launch, max_depth=3, termination="never"),
+        lambda: _core.tree(*launch, max_depth=3, termination="slice", window_depth=-1),
         lambda: _core.tree(*launch, max_depth=3, termination="exhaustion", center=ones[:2]),
         lambda: _core.windowed(*launch, n_steps=3, window=0),
         lambda: _core.windowed(*launch, n_steps=3, window=5),

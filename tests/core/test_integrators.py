@@ -7,7 +7,7 @@ from scipy import stats
 from bayesnet import _core
 from bayesnet.samplers._metrics import Metric
 
-from ..monte_carlo import assert_by_chance
+from ..monte_carlo import assert_by_chance, assert_moments
 
 SIZE = 11
 RNG = np.random.default_rng(0)
@@ -82,7 +82,7 @@ def test_trees_stop_where_the_rule_says(rule):
             return DENSITY(x)
 
         density = _core.float64.callback(recording, SIZE)
-        _, found = _core.tree(density, metric, point, momentum, step_size, seed, 8, rule, 0.1)
+        *_, found = _core.tree(density, metric, point, momentum, step_size, seed, 8, rule, 0.1)
         # Replay the directions that the tree took, and decide afresh where it should have ended.
         states, depth = [(point, momentum)], 0
         while depth < 8:
@@ -100,6 +100,24 @@ def test_trees_stop_where_the_rule_says(rule):
                 break
         assert found["tree_depth"] == depth
         assert found["n_steps"] == len(visited) < len(states)
+
+
+@pytest.mark.parametrize(("max_depth", "window_depth"), [(2, 0), (3, 1), (5, 1)])
+def test_a_tree_with_windows_keeps_position_and_momentum_in_equilibrium(max_depth, window_depth):
+    # Exact starts make the results independent. The narrow coordinate gives states very different
+    # weights, and the wide one lets some trees reach their limit while others turn round.
+    scale, metric = np.array([1.0, 5.0]), Metric(np.ones(2))
+
+    def normal(x, *_):
+        return -0.5 * np.sum((x / scale) ** 2), -x / scale**2
+
+    density, ends = _core.float64.callback(normal, 2), []
+    for seed, (white, momentum) in enumerate(np.random.default_rng(0).normal(size=(20_000, 2, 2))):
+        point = (scale * white, *normal(scale * white)[::-1])
+        launch = density, metric, point, momentum, 1.7, seed
+        end, momentum, _ = _core.tree(*launch, max_depth, "no_u_turn", window_depth=window_depth)
+        ends.append([*end[0] / scale, *momentum])
+    assert_moments(np.reshape(ends, (4, -1, 4)), np.zeros(4), np.eye(4), largest_error=0.01)
 
 
 def as_arrays(states):

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from bayesnet import samplers
+from bayesnet._densities.function import FunctionTarget
 from bayesnet.diagnostics import mcse
 from bayesnet.samplers._names import NAMED
 
 from ..monte_carlo import allowance, assert_mean, assert_moments
-from .targets import CORRELATED, SKEWED, gaussian
+from .targets import CORRELATED, SKEWED, gaussian, mixed_log_gammas
 
 UNADJUSTED = {"mclmc", "sghmc", "sgld"}
 # One row each. Short trajectories and few steps keep these quick without favouring any sampler.
@@ -60,6 +61,16 @@ def test_choice_of_state_corrects_a_coarse_integrator(sampler):
     target = gaussian(np.zeros(2), np.eye(2))
     result = target.sample(sampler=sampler, metric="unit", n_warmup=20, n_draws=10_000)
     assert_moments(result.draws, target.mean, target.covariance, largest_error=0.015)
+
+
+def test_nuts_is_exact_as_it_moves_in_a_network(monkeypatch):
+    # The wide coordinates keep trees growing past their windows; the narrow one makes steps coarse.
+    monkeypatch.setattr(FunctionTarget, "horizon", 15)
+    target = mixed_log_gammas(np.array([3.0, 9.0, 9.0]), np.diag([1.0, 20.0, 20.0]))
+    sampler = samplers.NUTS(step_size=0.85)
+    result = target.sample(sampler=sampler, metric="unit", n_warmup=20, n_draws=3000)
+    assert result.stats["reached_max_treedepth"].mean() > 0.2
+    assert_moments(result.draws, target.mean, target.covariance, largest_error=0.05)
 
 
 @pytest.mark.parametrize(

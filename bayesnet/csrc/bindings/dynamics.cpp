@@ -80,13 +80,18 @@ py::tuple leapfrog(Density<T>& density, const py::object& metric, const py::tupl
 template <class T>
 py::tuple tree(Density<T>& density, const py::object& metric, const py::tuple& point,
                const Array<T>& momentum, double step_size, Seed seed, Index max_depth,
-               const py::str& termination, double threshold, const py::object& center) {
+               const py::str& termination, double threshold, const py::object& center,
+               Index window_depth) {
   require(max_depth >= 1 && max_depth <= 30, "max_depth must be between 1 and 30.");
+  require(window_depth >= 0 && window_depth <= 30, "window_depth must be between 0 and 30.");
   Launch<T> launch(density, metric, point, momentum);
   const Index size = launch.system.size;
   const TreeSettings<T> settings{
       to_enum<Termination>(termination, {"no_u_turn", "slice", "exhaustion", "mean_exhaustion"}),
-      step_size, max_depth, threshold,
+      step_size,
+      max_depth,
+      window_depth,
+      threshold,
       center.is_none() ? Buffer<T>(size) : to_buffer<T>(center, size, "center")};
   Random random(seed);
   const Outcome outcome = with_density(
@@ -94,7 +99,7 @@ py::tuple tree(Density<T>& density, const py::object& metric, const py::tuple& p
   py::dict statistics = to_python(outcome);
   statistics["tree_depth"] = outcome.depth;
   statistics["reached_max_treedepth"] = outcome.exhausted;
-  return py::make_tuple(to_python(launch.state.point), statistics);
+  return py::make_tuple(to_python(launch.state.point), to_array(launch.state.momentum), statistics);
 }
 
 template <class T>
@@ -178,7 +183,7 @@ void bind(py::module_& module) {
   };
   trajectory("leapfrog", leapfrog<T>, "n_steps"_a);
   trajectory("tree", tree<T>, "seed"_a, "max_depth"_a, "termination"_a, "threshold"_a = 0.0,
-             "center"_a = py::none());
+             "center"_a = py::none(), "window_depth"_a = 30);
   trajectory("windowed", windowed<T>, "seed"_a, "n_steps"_a, "window"_a);
   trajectory("discontinuous", discontinuous<T>, "seed"_a, "n_steps"_a, "coordinates"_a, "jumps"_a);
   trajectory("microcanonical", microcanonical<T>, "seed"_a, "n_steps"_a, "decoherence_length"_a,

@@ -101,15 +101,15 @@ class Hamiltonian {
 // when its choice changes, which happens about log n times in n offers.
 template <class T>
 struct Reservoir {
-  void offer(const Point<T>& candidate, double its_energy, double its_log_weight, Random& random) {
+  void offer(const Phase<T>& candidate, double its_energy, double its_log_weight, Random& random) {
     log_weight = log_add(log_weight, its_log_weight);
     if (random.accept(its_log_weight - log_weight)) {
-      point = candidate;
+      state = candidate;
       energy = its_energy;
     }
   }
 
-  Point<T> point{};
+  Phase<T> state{};
   double energy = 0, log_weight = -kInfinity;
 };
 

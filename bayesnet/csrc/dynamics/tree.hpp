@@ -1,4 +1,9 @@
 // Trajectories that double until a termination rule holds: NUTS, slice NUTS and XHMC.
+//
+// With a random direction for every doubling, the start lies anywhere in its trajectory, and a draw
+// moves half the length on average. So a tree that has `window_depth` levels only grows forwards.
+// The start then lies in a window at one end, and the draw comes from that window or from the one
+// at the other end (Neal 1994), from which the reversed momentum would have grown the same tree.
 #pragma once
 
 #include "hamiltonian.hpp"
@@ -16,7 +21,7 @@ template <class T>
 struct TreeSettings {
   Termination termination;
   double step_size;
-  Index max_depth;
+  Index max_depth, window_depth;
   double threshold;
   Buffer<T> center;  // the origin of XHMC's virial
 };
@@ -27,7 +32,8 @@ class Tree {
   Tree(Hamiltonian<T>& system, const TreeSettings<T>& settings, Random& random)
       : system_(system), settings_(settings), random_(random), spare_(settings.max_depth) {}
 
-  // Replaces start.point with the next draw.
+  // Replaces `start` with the next draw. Its momentum is reversed unless it is from the far window,
+  // which keeps the joint distribution, so part of it can be used again (Horowitz 1991).
   Outcome transition(Phase<T>& start) {
     outcome_.energy = initial_energy_ = system_.energy(start);
     if (is_slice()) slice_depth_ = random_.exponential();
@@ -35,23 +41,33 @@ class Tree {
     ends[1] = ends[0];
     Segment whole, extension;
     describe(ends[0], 0, whole);
-    bool forwards = true, growing = true;
+    bool forwards = true, growing = true, has_crossed = false;
+    double near = 0;  // the log weight of the window that holds the start
     while (growing && outcome_.depth < settings_.max_depth) {
-      if (random_.coin() != forwards) {
+      const bool is_inside = outcome_.depth < settings_.window_depth;
+      const bool is_adjacent = outcome_.depth <= settings_.window_depth;
+      if (is_adjacent) near = whole.log_weight;
+      if ((!is_inside || random_.coin()) != forwards) {
         forwards = !forwards;
         std::swap(whole.first, whole.last);
       }
       candidate_.log_weight = -kInfinity;
+      n_between_ = (Index(1) << outcome_.depth) - (Index(1) << settings_.window_depth);
       growing = build(ends[forwards], forwards ? 1 : -1, outcome_.depth, extension);
+      // The draw then stays in its window: a tree from the far one would not have ended here.
       if (!growing) break;
       ++outcome_.depth;
-      // Favouring the new half is exact under any termination rule (Betancourt 2017, A.3.2).
-      if (random_.accept(extension.log_weight - whole.log_weight)) {
-        std::swap(start.point, candidate_.point);
+      const double far = is_adjacent ? extension.log_weight : candidate_.log_weight;
+      growing = merge(whole, extension, forwards ? 1 : -1);
+      const bool is_last = !growing || outcome_.depth == settings_.max_depth;
+      // Favouring the far window is exact under any termination rule (Betancourt 2017, A.3.2).
+      if ((is_inside || is_last) && random_.accept(far - near)) {
+        std::swap(start, candidate_.state);
+        has_crossed = !is_inside;
         outcome_.energy = candidate_.energy;
       }
-      growing = merge(whole, extension, forwards ? 1 : -1);
     }
+    if (!has_crossed) system_.blend(-1, start.momentum, 0, start.momentum);
     outcome_.exhausted = growing;
     outcome_.acceptance /= outcome_.n_steps;
     return outcome_;
@@ -107,7 +123,7 @@ class Tree {
     }
     outcome_.acceptance += std::min(1.0, std::exp(-error));
     const double log_weight = !is_slice() ? -error : error < slice_depth_ ? 0 : -kInfinity;
-    candidate_.offer(end.state.point, energy, log_weight, random_);
+    if (n_between_-- <= 0) candidate_.offer(end.state, energy, log_weight, random_);
     describe(end, log_weight, segment);
     return true;
   }
@@ -153,6 +169,7 @@ class Tree {
   Random& random_;
   std::vector<Segment> spare_;  // one per depth, so that buffers are reused
   Reservoir<T> candidate_;      // drawn from the subtree being built
+  Index n_between_ = 0;         // its states that are still to come before the far window
   Outcome outcome_;
   double initial_energy_ = 0, slice_depth_ = 0;
 };

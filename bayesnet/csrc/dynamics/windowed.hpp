@@ -14,8 +14,8 @@ Outcome windowed_transition(Hamiltonian<T>& system, Phase<T>& start, double step
   Reservoir<T> near, far;
   double state_acceptance = 0;
   const auto visit = [&](const Phase<T>& state, Index index, double energy) {
-    if (index < window) near.offer(state.point, energy, initial_energy - energy, random);
-    if (index > n_steps - window) far.offer(state.point, energy, initial_energy - energy, random);
+    if (index < window) near.offer(state, energy, initial_energy - energy, random);
+    if (index > n_steps - window) far.offer(state, energy, initial_energy - energy, random);
   };
   const Index origin = random.below(window);
   visit(start, origin, initial_energy);
@@ -39,7 +39,7 @@ Outcome windowed_transition(Hamiltonian<T>& system, Phase<T>& start, double step
       window == 1 ? std::min(1.0, std::exp(log_ratio)) : state_acceptance / n_steps;
   Reservoir<T>& chosen = random.accept(log_ratio) ? far : near;
   if (chosen.log_weight > -kInfinity) {
-    start.point = std::move(chosen.point);
+    start = std::move(chosen.state);
     outcome.energy = chosen.energy;
   }
   return outcome;
