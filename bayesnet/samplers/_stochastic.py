@@ -91,12 +91,13 @@ class Langevin(Sampler):
         squares = memory["squares"] + 1e-6 * memory["squares"].mean() + 1e-30
         shape = 1 / np.sqrt(squares) if context.metric == "diag" else np.ones_like(squares)
         # At its final step size a chain gains only a few nats a step, and needs several passes over
-        # the data to move far. So it starts hot, like an optimiser, and cools during warm-up.
+        # the data to move far. So it starts as hot as if one batch were all the data, like an
+        # optimiser, and cools during warm-up.
         remaining = (
             max(1 - chain.iteration / (0.7 * context.n_warmup), 0) if context.n_warmup > 1 else 0
         )
         misfit = -chain.log_density / len(squares) if context.target.n_rows else 0
-        boost = max(self._batches(context) / 10, misfit / 3, 1) ** remaining
+        boost = max(self._batches(context), misfit / 3) ** remaining
         # The floor keeps the integration error small where there is little or no noise.
         share = max(memory["overlap"] * self._is_noisy(context), 5 / len(squares))
         tuned = 2 * self._friction() * self.heating * boost / (share * np.sum(shape * squares))
