@@ -25,11 +25,11 @@ class Run(NamedTuple):
 
 
 def log_density_of(problem: Problem) -> Callable[[Any], Any]:
-    inputs = jnp.asarray(problem.data.X.T.copy(), "float32")
+    inputs = jnp.asarray(problem.inputs(problem.data.X))
     labels = jnp.asarray(np.eye(problem.n_classes)[problem.data.y].T.copy(), "float32")
 
     def log_density(weights: Any) -> Any:
-        logits = problem.logits(weights, inputs, jnp.tanh)
+        logits = problem.logits(weights, inputs, jnp)
         if problem.n_classes == 2:
             fit = jax.nn.log_sigmoid((labels[1] - labels[0]) * logits[0]).sum()
         else:
@@ -129,13 +129,13 @@ def pyro_nuts(
     import pyro
     import torch
 
-    inputs = torch.tensor(problem.data.X.T.copy(), dtype=torch.float32)
+    inputs = torch.tensor(problem.inputs(problem.data.X))
     labels, calls = torch.tensor(problem.data.y), []
 
     def potential(parameters: dict[str, Any]) -> Any:
         calls.append(None)
         weights = parameters["weights"]
-        logits = problem.logits(weights, inputs, torch.tanh)
+        logits = problem.logits(weights, inputs, torch)
         if problem.n_classes == 2:
             misfit = torch.nn.functional.softplus((1 - 2 * labels) * logits[0]).sum()
         else:

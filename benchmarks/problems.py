@@ -1,7 +1,8 @@
-"""The models of the speed benchmark: tanh units, no biases, N(0, 1) priors, float32."""
+"""The models of the speed benchmark."""
 
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -20,10 +21,14 @@ SHAPES = {
 }
 
 
-class Problem(NamedTuple):
+@dataclass
+class Problem:
+    """Tanh units, no biases, N(0, 1) priors, float32."""
+
     data: datasets.Split
     hidden: tuple[int, ...]
     n_classes: int
+    tolerance = 0.02  # the distance from a long run that counts as an answer
 
     @property
     def shapes(self) -> list[tuple[int, int]]:
@@ -39,19 +44,23 @@ class Problem(NamedTuple):
         """Those of a gradient's matrix products; the inputs need no derivative."""
         return len(self.data.y) * (6 * self.size - 2 * int(np.prod(self.shapes[0])))
 
-    def logits(self, weights: Any, values: Any, tanh: Any) -> Any:
-        """Rows last, which is the faster layout in JAX: (inputs, rows) to (outputs, rows)."""
+    def inputs(self, X: np.ndarray) -> np.ndarray:
+        """Rows last, which is the faster layout in JAX."""
+        return np.ascontiguousarray(X.T, "float32")
+
+    def logits(self, weights: Any, values: Any, arrays: Any) -> Any:
+        """From (inputs, rows) to (outputs, rows). `arrays` is numpy, jax.numpy or torch."""
         start = 0
         for n_in, n_out in self.shapes:
-            values = tanh(values) if start else values
+            values = arrays.tanh(values) if start else values
             values = weights[start : start + n_in * n_out].reshape(n_out, n_in) @ values
             start += n_in * n_out
         return values
 
     def predict(self, draws: np.ndarray) -> np.ndarray:
         """From (chain, draw, size) to test probabilities of shape (chain, draw, row, class)."""
-        inputs = self.data.X_test.T.astype("float32")
-        logits = np.array([[self.logits(w, inputs, np.tanh).T for w in chain] for chain in draws])
+        inputs = self.inputs(self.data.X_test)
+        logits = np.array([[self.logits(w, inputs, np).T for w in chain] for chain in draws])
         if self.n_classes == 2:
             logits = np.concatenate([0 * logits, logits], axis=-1)
         return special.softmax(logits, axis=-1)
@@ -79,10 +88,10 @@ def load(name: str) -> Problem:
     return Problem(datasets.standardized(X[train], y[train], X[test], y[test]), hidden, n_classes)
 
 
-def posterior(model: Any, X: np.ndarray, y: np.ndarray) -> Any:
-    """The target that `model.fit` would sample."""
+def set_up(model: Any, X: np.ndarray, y: np.ndarray) -> tuple[Any, Any]:
+    """The setup of `model.fit`, and the target that it would sample."""
     from bayesnet._steps import arguments, modelling
 
     given, targets = arguments.Arguments.of(model), model._read_targets(y, None, len(y))
     setup, data = modelling.set_up(given, X, targets)
-    return modelling.posterior_of(setup.model, data, given)
+    return setup, modelling.posterior_of(setup.model, data, given)

@@ -1,6 +1,6 @@
 """Cost per gradient and time to answer, beside NumPyro, BlackJAX and Pyro, on one core.
 
-An answer is a test predictive within 0.02 mean total variation of a long NumPyro run. Each sampler
+An answer is a test predictive within a set mean total variation of a long NumPyro run. Each sampler
 climbs a doubling ladder of budgets until the median of three seeds gets there.
 """
 
@@ -20,11 +20,10 @@ from bayesnet.diagnostics import ess
 from bayesnet.samplers import MCLMC, NUTS
 from bayesnet.samplers._metrics import Metric
 
-from . import problems
+from . import datasets, problems
 from .harness import ROOT, in_new_process, show, timed, total_variation
-from .reference import reference_predictive
+from .reference import load, reference_predictive
 
-TOLERANCE = 0.02
 LADDER = [20 * 2**rung for rung in range(8)]  # draws in each of four chains
 DEPTH_6 = {"max_tree_depth": 6, "adapt_mass_matrix": False}
 # name: (function in peers.py, or None for bayesnet; warm-up as a share of the draws; settings).
@@ -58,7 +57,7 @@ def fit(problem: problems.Problem, **settings: Any) -> tuple[Any, float]:
 def kernel_seconds(problem: problems.Problem, **settings: Any) -> float:
     """The best of many timings of one gradient, as the core calls it."""
     model = problem.estimator(**settings)
-    target = problems.posterior(model, *problem.data[:2])
+    target = problems.set_up(model, *problem.data[:2])[1]
     density, position = target.density(), target.initial_position(0, 0, np.random.default_rng(0))
     value, gradient = density(position)
     count = int(np.clip(1e8 / problem.flops, 1, 10 if settings else 1000))
@@ -113,7 +112,7 @@ def one_run(name: str, problem: problems.Problem, budget: int, seed: int) -> tup
 
 def climb(name: str, shape: str) -> pd.DataFrame:
     """A row for each budget up to the first that answers: medians over the seeds."""
-    problem, reference = problems.load(shape), reference_predictive(shape)
+    problem, reference = load(shape), reference_predictive(shape)
     rungs = {}
     for budget in LADDER:
         runs = []
@@ -130,10 +129,10 @@ def climb(name: str, shape: str) -> pd.DataFrame:
                     np.median(ess(observed)) / seconds,
                 ]
             )
-            if distance > 1.5 * TOLERANCE:  # Seeds differ by far less, so this rung is lost.
+            if distance > 1.5 * problem.tolerance:  # Seeds differ by far less than that.
                 break
         rungs[budget] = [*np.median(runs, axis=0), peak_megabytes()]
-        if rungs[budget][0] <= TOLERANCE:
+        if rungs[budget][0] <= problem.tolerance:
             break
     columns = ["distance", "gradients", "seconds", "with compilation", "ESS per second", "peak MB"]
     return (
@@ -148,7 +147,7 @@ def plot(ladders: dict[str, pd.DataFrame]) -> None:
     for name, ladder in ladders.items():
         style = "-o" if name.startswith("bayesnet") else "--s"
         ax.loglog(ladder["seconds"], ladder["distance"], style, markersize=4, label=name)
-    ax.axhline(TOLERANCE, color="gray", linestyle=":")
+    ax.axhline(problems.Problem.tolerance, color="gray", linestyle=":")
     ax.set_yticks([0.02, 0.03, 0.05, 0.1], ["0.02", "0.03", "0.05", "0.1"])
     ax.tick_params(axis="y", which="minor", labelleft=False)
     ax.set(xlabel="seconds on one core, without compilation", ylabel="distance from the reference")
@@ -159,11 +158,17 @@ def plot(ladders: dict[str, pd.DataFrame]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    shapes = {"nargs": "*", "choices": list(problems.SHAPES), "metavar": "SHAPE"}
+    shapes = list(problems.SHAPES)
     parser.add_argument(
-        "--steps", default=list(problems.SHAPES), help="cost per gradient", **shapes
+        "--steps", nargs="*", choices=shapes, default=shapes, help="cost per gradient"
     )
-    parser.add_argument("--answers", default=["reference"], help="time to answer", **shapes)
+    parser.add_argument(
+        "--answers",
+        nargs="*",
+        choices=[*shapes, *datasets.TWELVE],
+        default=["reference", "german"],
+        help="time to answer; the name of a data set means the default model on it",
+    )
     parser.add_argument("--plot", action="store_true", help="redraw docs/time_to_answer.png")
     options = parser.parse_args()
     pin_to_one_core()

@@ -151,7 +151,7 @@ def precisions(share: float) -> pd.DataFrame:
     momenta = np.random.default_rng(0).standard_normal((5, len(position)))
     for name in rows.index:
         model = PROBLEM.estimator(dtype=name)
-        density = problems.posterior(model, DATA.X, DATA.y).density()
+        density = problems.set_up(model, DATA.X, DATA.y)[1].density()
         value, gradient = density(position)
         launch = density, Metric(np.ones(len(position))), (position, gradient, value)
         for step in (0.02, 0.0002):
