@@ -1,45 +1,53 @@
 """The examples and the manual's code run as written."""
 
 import re
-import subprocess
+import runpy
 import sys
 
 import pytest
+from matplotlib import pyplot
 
-from .support import ROOT, run_python
+from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, sample
+
+from .support import ROOT
 
 EXAMPLES = sorted(ROOT.glob("examples/[a-z]*.py"))
 PAGES = [path for path in sorted(ROOT.glob("docs/*.md")) if "```python" in path.read_text()]
 
-# The manual's fits use the default budget, which would take minutes in all.
-SMALL_DEFAULTS = """
-from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, sample
-for function in BayesianMLPClassifier.__init__, BayesianMLPRegressor.__init__, sample:
-    function.__kwdefaults__.update(n_warmup=10, n_draws=10)
-"""
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    pyplot.close("all")
 
 
-def code_of(path):
-    return "\n".join(re.findall(r"```python\n(.*?)```", path.read_text(), re.DOTALL))
+def run_code_of(page, folder):
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+    (script := folder / "page.py").write_text("\n".join(blocks))
+    return runpy.run_path(str(script), run_name="__main__")
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_example(path, tmp_path):
-    command = [sys.executable, path, "--quick"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    assert result.stdout and all(
-        (tmp_path / name).exists() for name in re.findall(r"\w+\.png", result.stdout)
-    )
+def test_example(path, tmp_path, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(path.parent)
+    monkeypatch.setattr(sys, "argv", [path.name, "--quick"])
+    runpy.run_path(str(path), run_name="__main__")
+    output = capsys.readouterr().out
+    assert output and all((tmp_path / name).exists() for name in re.findall(r"\w+\.png", output))
 
 
-def test_readme(tmp_path):
-    output = run_python(code_of(ROOT / "README.md"), cwd=tmp_path)
+def test_readme(tmp_path, capsys):
+    run_code_of(ROOT / "README.md", tmp_path)
+    output = capsys.readouterr().out
     assert "Verdict:" in output and float(output.split()[0]) > 0.8
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:arviz")  # of so few draws
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
-def test_manual(path, tmp_path):
-    assert run_python(f"{SMALL_DEFAULTS}{code_of(path)}\nprint('done')", cwd=tmp_path).endswith(
-        "done\n"
-    )
+def test_manual(path, tmp_path, monkeypatch):
+    # The manual's fits use the default budget, which would take minutes in all.
+    for function in BayesianMLPClassifier.__init__, BayesianMLPRegressor.__init__, sample:
+        for name in ("n_warmup", "n_draws"):
+            monkeypatch.setitem(function.__kwdefaults__, name, 10)
+    assert any(not name.startswith("__") for name in run_code_of(path, tmp_path))

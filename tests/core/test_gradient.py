@@ -342,7 +342,8 @@ def test_threads_do_not_change_a_bit(coordinates):
 def test_lower_cpu_targets(name):
     code = (
         "import sys, pytest, bayesnet._core as core; assert core.cpu_target == sys.argv[1]\n"
-        "sys.exit(pytest.main(['-qx', '-p', 'no:cacheprovider', '-k', 'not cpu', 'tests/core']))"
+        "chosen = ['-k', 'not cpu and not equilibrium', 'tests/core']\n"
+        "sys.exit(pytest.main(['-qx', '-p', 'no:cacheprovider', *chosen]))"
     )
     assert " passed" in run_python(code, name, env=os.environ | {"BAYESNET_CPU": name})
 

@@ -1,4 +1,7 @@
-"""Distributions whose moments are known in closed form."""
+"""Distributions whose moments are known in closed form.
+
+They are evaluated millions of times, and on arrays this small `dot` takes half the time of `@`.
+"""
 
 from typing import NamedTuple
 
@@ -21,25 +24,25 @@ class Known(NamedTuple):
 
 def gaussian(mean, covariance):
     precision = np.linalg.inv(covariance)
-    return Known(
-        lambda x: -0.5 * (x - mean) @ precision @ (x - mean),
-        lambda x: precision @ (mean - x),
-        mean,
-        covariance,
-    )
+
+    def log_density(x):
+        offset = x - mean
+        return -0.5 * offset.dot(precision.dot(offset))
+
+    return Known(log_density, lambda x: precision.dot(mean - x), mean, covariance)
 
 
 def mixed_log_gammas(shapes, mixing):
     """A linear mixture of the logarithms of gamma variates, which are skewed to the left."""
-    unmixing = np.linalg.inv(mixing)
+    unmixing, largest = np.linalg.inv(mixing), np.full(len(shapes), 300.0)
 
     def log_density(x):
-        logs = unmixing @ x
-        return shapes @ logs - np.exp(np.minimum(logs, 300)).sum()
+        logs = unmixing.dot(x)
+        return shapes.dot(logs) - sum(np.exp(np.minimum(logs, largest)).tolist())
 
     return Known(
         log_density,
-        lambda x: (shapes - np.exp(np.minimum(unmixing @ x, 300))) @ unmixing,
+        lambda x: (shapes - np.exp(np.minimum(unmixing.dot(x), largest))).dot(unmixing),
         mixing @ special.digamma(shapes),
         mixing * special.polygamma(1, shapes) @ mixing.T,
     )
