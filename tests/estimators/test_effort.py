@@ -1,7 +1,12 @@
 """A run that has not mixed goes on, within bounds, and stores what it was asked to."""
 
+import ast
+import re
+import warnings
+
 import numpy as np
 import pytest
+from sklearn.datasets import load_wine
 from sklearn.exceptions import ConvergenceWarning
 
 from bayesnet import BayesianMLPClassifier, load
@@ -112,3 +117,14 @@ def test_a_stop_during_the_extra_work_leaves_every_draw(data, tmp_path, never_mi
     after = load(tmp_path / "model").fit(*data).draws_["skip"]
     assert after.shape[1] == 40
     np.testing.assert_array_equal(after[:, :20], before)
+
+
+@pytest.mark.parametrize("prior", ["horseshoe", "normal_inverse_gamma"])
+def test_the_advice_on_heavy_tails_works(prior):
+    X, y = load_wine(return_X_y=True)
+    with pytest.warns(ConvergenceWarning) as caught:
+        BayesianMLPClassifier(prior=prior, n_draws=10, n_warmup=10, random_state=0).fit(X, y)
+    name, value = re.search(r"tails with (\w+)=('\w+'|\d+)", str(caught[0].message)).groups()
+    model = BayesianMLPClassifier(prior=prior, random_state=0)
+    with warnings.catch_warnings(action="error"):
+        model.set_params(**{name: ast.literal_eval(value)}).fit(X, y)

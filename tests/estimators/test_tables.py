@@ -229,7 +229,7 @@ CELLS = [
 ]
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=120)
+@settings(derandomize=True, database=None, deadline=None, max_examples=200)
 @given(
     st.lists(
         st.one_of([st.lists(cell, min_size=6, max_size=6) for cell in CELLS]),
