@@ -96,7 +96,7 @@ def export(fit: PosteriorFit) -> Any:
     else:
         size = 16 * draws[..., 0].size * len(fit.kept)
         require_memory(size, "The log likelihood", "Use waic_ and loo_, or fewer draws.")
-        values = np.hstack([part for part, _ in fit.setup.model.log_likelihood(fit.kept, draws)])
+        values = fit.setup.model.log_likelihood(fit.kept, draws)
         groups["log_likelihood"] = {"y": values.reshape(*draws.shape[:2], -1)}
         groups["observed_data"] = {"y": fit.kept.observed}
     return to_arviz(groups, {"y": ["row"]})

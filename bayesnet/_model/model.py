@@ -23,13 +23,16 @@ Network: TypeAlias = "Perceptron | ModuleNetwork"
 FEWEST_CHUNK_ROWS = 32
 
 
+def fewest_rows(network: Network) -> int:
+    """In a chunk. Each call into a torch module has a fixed cost per draw, so it gets more."""
+    return FEWEST_CHUNK_ROWS * (1 if isinstance(network, Perceptron) else 8)
+
+
 def output_chunks(
     network: Network, weights: np.ndarray, inputs: np.ndarray
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield rows and their (draws, outputs, rows) outputs, a bounded amount at a time."""
-    # Each call into a torch module has a fixed cost per draw, so it gets longer chunks.
-    least = FEWEST_CHUNK_ROWS * (1 if isinstance(network, Perceptron) else 8)
-    for rows in chunks(len(inputs), len(weights) * network.n_outputs, least):
+    for rows in chunks(len(inputs), len(weights) * network.n_outputs, fewest_rows(network)):
         yield rows, network.outputs(weights, inputs[rows])
 
 
@@ -71,15 +74,14 @@ class Model:
         values = self.likelihood.monitored(outputs, probe.targets)
         return values.reshape(*draws.shape[:2], len(probe))
 
-    def log_likelihood(
-        self, data: Data, draws: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield chunks of the (draws, rows) log likelihood, with the rows' weights."""
-        own = self.own(draws)
+    def log_likelihood(self, data: Data, draws: np.ndarray) -> np.ndarray:
+        """Of shape (draws, rows)."""
+        own, parts = self.own(draws), []
         for part in chunks(*data.values.shape):
-            targets, weights = data.targets[part], data.weights[part]
+            targets = data.targets[part]
             for rows, outputs in output_chunks(self.network, flatten(draws), data.inputs(part)):
-                yield self.likelihood.log_density(outputs, targets[rows], own), weights[rows]
+                parts.append(self.likelihood.log_density(outputs, targets[rows], own))
+        return np.hstack(parts)
 
 
 def flatten(draws: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import torch
 
 ACTIVATIONS = ("relu", "tanh", "logistic", "identity", "gelu", "smooth_relu")
+Added = tuple[Tensor, np.ndarray]  # with the input that each of its rows comes from
 
 
 def core_for(dtype: np.dtype) -> _core.Precision:
@@ -46,22 +47,34 @@ class Perceptron:
         return tensors
 
     @property
-    def added_tensors(self) -> list[tuple[Tensor, np.ndarray]]:
-        """Those that follow the layers' own, with the input that each row comes from."""
+    def added_tensors(self) -> list[Added]:
+        """Those that follow the layers' own."""
         if self.basis is None:
             return []
-        extra = {"_curve": self.basis.curve_inputs, "_tail": self.basis.tail_inputs}
-        every = {"": np.arange(self.widths[0])} | extra
+        own, curves, tails = (
+            np.arange(self.widths[0]),
+            self.basis.curve_inputs,
+            self.basis.tail_inputs,
+        )
+
+        def tensor(
+            name: str, rows: np.ndarray, width: int, layer: int, skips: bool = False
+        ) -> Added:
+            return Tensor(name, (len(rows), width), len(rows), layer, skips=skips), rows
+
+        suffixes = {"": own, "_curve": curves, "_tail": tails}.items()
         added = []
-        for name, groups, width, layer in (
-            ("skip{}", every if self.skips else {}, self.widths[-1], 0),
-            ("{}_0", {key[1:]: rows for key, rows in extra.items()}, self.widths[1], 0),
-            ("noise{}", every if self.varies_noise else {}, 1, OF_THE_NOISE),
-        ):
-            for key, rows in groups.items():
-                shape, skips = (len(rows), width), name == "skip{}"
-                added.append((Tensor(name.format(key), shape, len(rows), layer, skips=skips), rows))
-        return [(tensor, rows) for tensor, rows in added if len(rows)]
+        if self.skips:
+            added += [
+                tensor(f"skip{key}", rows, self.widths[-1], 0, True) for key, rows in suffixes
+            ]
+        added += [
+            tensor("curve_0", curves, self.widths[1], 0),
+            tensor("tail_0", tails, self.widths[1], 0),
+        ]
+        if self.varies_noise:
+            added += [tensor(f"noise{key}", rows, 1, OF_THE_NOISE) for key, rows in suffixes]
+        return [each for each in added if each[0].size]
 
     def features(self, inputs: np.ndarray) -> np.ndarray:
         """What `torch_function` takes."""

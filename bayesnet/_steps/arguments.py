@@ -1,7 +1,7 @@
 """A Bayesian estimator's arguments, as one value."""
 
 import inspect
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Self
 
 from .._model.torch_prior import is_distribution
@@ -47,17 +47,14 @@ class Arguments:
     degrees_of_freedom: float = 4.0
     varying_noise: Any = "auto"
 
+    _: KW_ONLY
     defaults: tuple[str, ...] = ()  # which of them were left at their defaults
     shares_checkpoint: bool = False
     as_in_version_1: bool = False
 
     @classmethod
     def of(cls, estimator: Any, shares_checkpoint: bool = False) -> Self:
-        given = {
-            f.name: getattr(estimator, f.name)
-            for f in fields(cls)[:-3]
-            if hasattr(estimator, f.name)
-        }
+        given = {name: getattr(estimator, name) for name in _NAMES if hasattr(estimator, name)}
         check_choice("warm_start", given["warm_start"], (False, True))
         check_choice("backend", given["backend"], ("auto", "native", "torch"))
         check_count("n_chains", given["n_chains"])
@@ -72,8 +69,11 @@ class Arguments:
 
     def spelled(self) -> dict[str, str]:
         """Those that decide the draws, as text."""
-        names = [field.name for field in fields(self)[:-3] if field.name not in _CONTROLS]
-        return {name: _spell(getattr(self, name)) for name in names}
+        return {name: _spell(getattr(self, name)) for name in _NAMES if name not in _CONTROLS}
+
+
+# The estimators' own arguments.
+_NAMES = [field.name for field in fields(Arguments) if not field.kw_only]
 
 
 def _spell(value: Any) -> str:

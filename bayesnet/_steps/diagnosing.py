@@ -13,7 +13,7 @@ from .._fitted.posterior import Diagnosis
 from .._memory import chunks
 from .._model.data import Data
 from .._model.likelihoods import Classes
-from .._model.model import FEWEST_CHUNK_ROWS, Model, flatten
+from .._model.model import Model, fewest_rows, flatten
 from .._model.perceptron import Perceptron
 from ..diagnostics import Criterion, ess
 from ..diagnostics._convergence import ess_and_rhat
@@ -29,7 +29,7 @@ def diagnose(model: Model, draws: np.ndarray, data: Data, kept: Data, n_jobs: An
         order = np.hstack([*map(np.ravel, model.named(np.arange(len(sizes))[None]).values())])
         sizes, ratios = sizes[order], ratios[order]
     each_row = max(n_stored * model.network.n_outputs, len(data.mean))
-    parts = chunks(len(data), each_row, FEWEST_CHUNK_ROWS * (1 if is_native else 8))
+    parts = chunks(len(data), each_row, fewest_rows(model.network))
     judge = partial(_criteria, model, draws, data, bool((data.weights % 1 == 0).all()))
     by_waic, by_loo = map(join, zip(*_map(judge, parts, n_threads), strict=True))
     return Diagnosis(sizes, ratios, *ess_and_rhat(model.monitored(kept, draws)), by_waic, by_loo)

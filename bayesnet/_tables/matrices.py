@@ -21,9 +21,8 @@ def as_table(X: Any) -> Any:
         if X.empty:
             raise ValueError(f"X has shape {X.shape}, but needs at least one row and one column.")
         _refuse_unsplit(X)
-        return without_views(X)
-    if getattr(getattr(X, "dtype", None), "kind", "") == "T":  # NumPy's StringDType
-        X = X.astype(object)
+        return with_plain_strings(X)
+    X = with_plain_strings(X)
     if isinstance(X, np.ma.MaskedArray):
         X = np.where(X.mask, np.nan, X.data.astype(float if X.dtype.kind in "fiub" else object))
     if isinstance(X, list | tuple) and np.asarray(X[:1], object).ndim == 2:
@@ -55,20 +54,22 @@ def _to_pandas(X: Any) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def without_views(data: Any) -> Any:
-    """pandas can hold Arrow's string and binary views in a frame or series, but not use them."""
+def with_plain_strings(data: Any) -> Any:
+    """scikit-learn cannot use NumPy's StringDType, nor pandas Arrow's string and binary views."""
+    if getattr(getattr(data, "dtype", None), "kind", "") == "T":
+        return data.astype(object)
     if isinstance(data, pd.Series) and "_view" in str(data.dtype):
         values = data.array.__arrow_array__().to_pylist()
         return pd.Series(values, data.index, object, data.name)
     if isinstance(data, pd.DataFrame) and any("_view" in str(kind) for kind in set(data.dtypes)):
-        return pd.concat([without_views(column) for _, column in data.items()], axis=1)
+        return pd.concat([with_plain_strings(column) for _, column in data.items()], axis=1)
     return data
 
 
 def _refuse_unsplit(frame: pd.DataFrame) -> None:
     if frame.shape[1] > 1 or not isinstance(name := frame.columns[0], str):
         return
-    cells = without_views(frame.iloc[:, 0]).head(20).dropna().tolist()
+    cells = with_plain_strings(frame.iloc[:, 0]).head(20).dropna().tolist()
     for separator in ";\t|,":
         if separator in name and cells and all(separator in str(cell) for cell in cells):
             raise ValueError(

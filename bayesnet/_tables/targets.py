@@ -9,16 +9,14 @@ from sklearn.utils import assert_all_finite, check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from .columns import read_numbers
-from .matrices import without_views
+from .matrices import with_plain_strings
 from .spelling import warn_of_variants
 
 
 def _as_vector(y: Any, n_rows: int) -> np.ndarray:
     if y is None:
         raise ValueError("fit requires y to be passed, but the target y is None.")
-    y = without_views(y)
-    if getattr(getattr(y, "dtype", None), "kind", "") == "T":  # NumPy's StringDType
-        y = y.astype(object)
+    y = with_plain_strings(y)
     # NumPy would turn a NaN among strings into the label "nan".
     as_given = np.asarray(y, object) if isinstance(y, list | tuple) else np.asarray(y)
     missing = pd.isna(as_given)

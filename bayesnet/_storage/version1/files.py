@@ -62,8 +62,7 @@ def require_same_module(fit: PosteriorFit, text: str) -> None:
     in_sample = waic.pointwise + waic.penalty
     if len(fit.kept) < len(in_sample):
         in_sample = in_sample[spread(waic.weights, 1000)]
-    parts = fit.setup.model.log_likelihood(fit.kept.take(rows), fit.run.draws)
-    values = np.hstack([values for values, _ in parts])
+    values = fit.setup.model.log_likelihood(fit.kept.take(rows), fit.run.draws)
     found = np.logaddexp.reduce(values, axis=0) - np.log(len(values))
     if not np.allclose(found, in_sample[rows], 1e-3, 1e-3, equal_nan=True):
         raise other_module(text)
