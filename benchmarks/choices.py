@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special
+from sklearn.base import is_classifier
+from sklearn.datasets import load_diabetes
 from threadpoolctl import threadpool_limits
 
-from bayesnet import BayesianMLPClassifier, EarlyStoppingEnsembleClassifier
+from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, EarlyStoppingEnsembleClassifier
 from bayesnet.samplers import MCLMC, NUTS
 
 from . import datasets, problems
@@ -30,11 +32,11 @@ def criteria() -> pd.DataFrame:
         data = datasets.load(name)
         models = [
             BayesianMLPClassifier(prior=prior, sampler="mclmc", random_state=0)
-            for prior in ("ard", "normal", "scaled_normal", "regularized_horseshoe")
+            for prior in ("tabular", "ard", "normal", "scaled_normal")
         ]
         losses = np.array([log_loss(model, data) for model in models])
         picks = {key: np.argmin([getattr(m, f"{key}_") for m in models]) for key in ("loo", "waic")}
-        for rule, pick in {**picks, 'always "ard"': 0}.items():
+        for rule, pick in {**picks, "always the default": 0}.items():
             reliable = np.nan
             if rule in picks:
                 reliable = all(
@@ -88,13 +90,27 @@ def with_prior(prior: str) -> Callable[..., Any]:
     return partial(BayesianMLPClassifier, prior=prior)
 
 
+def chances(model: Any, data: datasets.Split) -> np.ndarray:
+    """For each test row, those of the classes, or of 30 even steps across the range of y."""
+    if is_classifier(model.fit(data.X, data.y)):
+        return model.predict_proba(data.X_test)
+    grid = np.outer(np.linspace(data.y.min(), data.y.max(), 30), np.ones(len(data.X_test)))
+    return special.softmax([model.predict_log_density(data.X_test, y) for y in grid], axis=0).T
+
+
 def mclmc_bias() -> pd.DataFrame:
     """The distance of MCLMC's test predictive from that of a long NUTS run, by energy error."""
     reference, heart = problems.load("reference"), datasets.load("heart")
+    X, y = load_diabetes(return_X_y=True)
     cases: dict[str, tuple[Callable[..., Any], datasets.Split]] = {
         "reference model": (reference.estimator, reference.data),
+        "default, heart": (BayesianMLPClassifier, heart),
+        "default, ionosphere": (BayesianMLPClassifier, datasets.load("ionosphere")),
+        "default, diabetes": (
+            BayesianMLPRegressor,
+            datasets.Split(X[:300], y[:300], X[300:], y[300:]),
+        ),
         "ard, heart": (with_prior("ard"), heart),
-        "ard, ionosphere": (with_prior("ard"), datasets.load("ionosphere")),
         "regularised horseshoe, heart": (with_prior("regularized_horseshoe"), heart),
     }
     columns = {}
@@ -102,7 +118,7 @@ def mclmc_bias() -> pd.DataFrame:
 
         def predict(sampler: Any, seed: int, make: Any = make, data: Any = data) -> np.ndarray:
             model = make(sampler=sampler, n_warmup=200, n_draws=1000, random_state=seed)
-            return model.fit(data.X, data.y).predict_proba(data.X_test)
+            return chances(model, data)
 
         if case == "reference model":
             truth, noise = reference_predictive("reference"), np.nan

@@ -55,7 +55,7 @@ def synthetic(n_rows: int, n_inputs: int, seed: int = 0) -> tuple[np.ndarray, np
 
 def fit(X: Any, y: Any, **settings: Any) -> Any:
     with warnings.catch_warnings(action="ignore"):
-        return BayesianMLPClassifier(prior="ard", random_state=0, **settings).fit(X, y)
+        return BayesianMLPClassifier(**{"prior": "ard", "random_state": 0} | settings).fit(X, y)
 
 
 def cores() -> dict[str, float]:
@@ -107,6 +107,17 @@ def growth() -> dict[str, float]:
         "MB for ten times the rows": rows[1],
         "MB for ten times the draws": draws[1],
     }
+
+
+def categories() -> dict[str, float]:
+    X, y = synthetic(2000, 10)
+
+    def seconds(n_categories: int) -> float:
+        labels = np.random.default_rng(0).integers(n_categories, size=len(y))
+        table = pd.DataFrame(X).assign(kind=pd.Categorical(labels)).rename(columns=str)
+        return min(timed(lambda: fit(table, y, prior="tabular"))[1] for _ in range(2))
+
+    return {"a default fit with 200 categories against 5, as a ratio": seconds(200) / seconds(5)}
 
 
 def million_rows() -> dict[str, float]:
@@ -164,7 +175,7 @@ def interrupt() -> dict[str, float]:
 
 PARTS = {
     part.__name__: part
-    for part in (cores, overhead, growth, million_rows, prediction, leaks, interrupt)
+    for part in (cores, overhead, growth, categories, million_rows, prediction, leaks, interrupt)
 }
 
 
