@@ -21,8 +21,8 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
         The names are "tabular", "ard", "normal", "scaled_normal", "normal_inverse_gamma",
         "horseshoe", "regularized_horseshoe" and "spike_and_slab". See `bayesnet.priors`.
     sampler : str or Sampler, default="nuts"
-        "nuts" and "xhmc" are exact, "mclmc" is faster and slightly biased, and "sghmc" takes
-        minibatches. See `bayesnet.samplers` for the rest.
+        "nuts" and "xhmc" are exact, "mclmc" is slightly biased and costs a fixed 32 gradients a
+        draw, and "sghmc" takes minibatches. See `bayesnet.samplers` for the rest.
     metric : {"diag", "unit", "gradient_diag", "dense", "low_rank"}, default="diag"
         What warm-up learns about the posterior's shape.
     n_chains : int, default=4

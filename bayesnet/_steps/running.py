@@ -70,14 +70,15 @@ def _warn_if_slow(plan: Plan, controls: Controls, n_iterations: int) -> None:
         density(position)
         timings.append(time.perf_counter() - began)
     # With hidden layers trees reach the depth limit; without, they turn round much sooner.
-    tree_size = 128 if target.shears else 256 if target.horizon else 16
+    tree_size = 32 if target.shears else 128 if target.horizon else 16
     n_passes = plan.n_chains * n_iterations * plan.sampler._cost(tree_size)
     seconds = min(timings) * n_passes / count_workers(controls.n_jobs)
     if seconds > _SLOW_FIT_SECONDS:
         warnings.warn(
             f"This fit is projected to take about {seconds / 60:,.0f} minutes. Faster options: "
-            "sampler='mclmc', sampler='sghmc' (minibatches), n_jobs=-1, or a smaller network. "
-            "max_time= bounds it, and checkpoint= lets it resume.",
+            "n_jobs=-1, sampler='mclmc' with sampler__steps_per_draw=4, sampler='sghmc' "
+            "(minibatches), or a smaller network. max_time= bounds it, and checkpoint= lets it "
+            "resume.",
             UserWarning,
             stacklevel=4,
         )
