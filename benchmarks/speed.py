@@ -28,10 +28,16 @@ LADDER = [20 * 2**rung for rung in range(8)]  # draws in each of four chains
 DEPTH_6 = {"max_tree_depth": 6, "adapt_mass_matrix": False}
 # name: (function in peers.py, or None for bayesnet; warm-up as a share of the draws; settings).
 # The "tuned" peers get by hand what bayesnet finds for itself: a short warm-up, a depth limit, and
-# no noisy mass matrix. An MCLMC draw is four steps for both libraries.
+# no noisy mass matrix. An MCLMC draw is four steps for both libraries; at its default energy error,
+# its bias is over the default model's tolerance.
 CONTENDERS: dict[str, tuple[str | None, float, dict[str, Any]]] = {
     "bayesnet NUTS": (None, 0.125, {}),
     "bayesnet MCLMC": (None, 0.125, {"sampler": MCLMC(steps_per_draw=4)}),
+    "bayesnet MCLMC, less bias": (
+        None,
+        0.125,
+        {"sampler": MCLMC(steps_per_draw=4, energy_error=5e-5)},
+    ),
     "NumPyro NUTS": ("numpyro_nuts", 1.0, {}),
     "NumPyro NUTS, tuned": ("numpyro_nuts", 0.125, DEPTH_6),
     "BlackJAX NUTS, tuned": ("blackjax_nuts", 0.125, {"max_num_doublings": 6}),
