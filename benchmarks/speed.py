@@ -26,8 +26,7 @@ from .reference import load, reference_predictive
 
 LADDER = [20 * 2**rung for rung in range(8)]  # draws in each of four chains
 DEPTH_6 = {"max_tree_depth": 6, "adapt_mass_matrix": False}
-NO_METRIC = {"diagonal_preconditioning": False}
-# At both libraries' default of 5e-4, MCLMC's bias is over the default model's tolerance.
+# At the default of 5e-4, our MCLMC's bias is over the default model's tolerance.
 LOW_ERROR = 5e-5
 # name: (function in peers.py, or None for bayesnet; warm-up as a share of the draws; settings).
 # The "tuned" peers get by hand what bayesnet finds for itself: a short warm-up, a depth limit, and
@@ -43,12 +42,8 @@ CONTENDERS: dict[str, tuple[str | None, float, dict[str, Any]]] = {
     "NumPyro NUTS": ("numpyro_nuts", 1.0, {}),
     "NumPyro NUTS, tuned": ("numpyro_nuts", 0.125, DEPTH_6),
     "BlackJAX NUTS, tuned": ("blackjax_nuts", 0.125, {"max_num_doublings": 6}),
-    "BlackJAX MCLMC, tuned": ("blackjax_mclmc", 0.25, NO_METRIC),
-    "BlackJAX MCLMC, tuned, less bias": (
-        "blackjax_mclmc",
-        0.25,
-        NO_METRIC | {"desired_energy_var": LOW_ERROR},
-    ),
+    "BlackJAX MCLMC, tuned": ("blackjax_mclmc", 0.25, {"diagonal_preconditioning": False}),
+    "BlackJAX MCLMC, less bias": ("blackjax_mclmc", 0.25, {"desired_energy_var": LOW_ERROR}),
 }
 
 
