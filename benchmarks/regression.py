@@ -15,6 +15,7 @@ import pandas as pd
 from scipy import special
 from sklearn.metrics import root_mean_squared_error
 
+from .distributions import LEVELS, crps
 from .harness import add_release_option, fit_default, in_workers, show, timed
 
 MADE_UP = ("even noise", "uneven noise", "prices", "mostly zero", "ratings")
@@ -56,6 +57,8 @@ def measure(folder: Path | None, name: str, split: int, release: Path | None) ->
         "most": max(fifths),
         "interval / predict": interval_seconds / seconds,
     }
+    # Where y has ties, two models may score in different measures, but their CRPS compares.
+    found["CRPS"] = crps(model.predict_quantiles(X, LEVELS), y)
     if hasattr(model, "predict_log_density"):
         found["log likelihood"] = model.predict_log_density(X, y).mean()
     print(
@@ -88,7 +91,7 @@ def main() -> None:
     results = pd.DataFrame(in_workers(partial(measure, options.folder), jobs, options.jobs))
     groups = results.groupby(["table", "model"], sort=False)
     show("Means over the splits", groups.mean())
-    show("Their standard errors", groups[["RMSE", "log likelihood"]].sem())
+    show("Their standard errors", groups[["RMSE", "CRPS", "log likelihood"]].sem())
 
 
 if __name__ == "__main__":
