@@ -40,8 +40,8 @@ _MOST_CHANCE = 0.5  # of a shock
 _SHOCK_SCALE_SPREAD = 1.2
 # Of the first e-fold beyond a shock's usual scale. If that is cheap, a network threads most rows
 # and calls the rest shocked, which gains up to 0.04 a row, and its chains cannot agree on which.
-# Noise that truly has a tight core gains several times as much.
-_SHOCK_PRICE_A_ROW = 0.1
+# Noise that truly has a tight core gains more, but at 0.1 the warp can be left to mimic its shocks.
+_SHOCK_PRICE_A_ROW = 0.065
 _SHOCK_PRICES = 10.0, 60.0  # the least and the most
 _MOST_NOISE = 3.0  # that varying noise is followed to in prediction; warped y has a spread of one
 _LEAK = 1e-6  # the chance of a y from a wide Cauchy distribution, in a predictive density
