@@ -1,6 +1,6 @@
 """Predictions for training rows as if the fit had not seen them, from the draws in hand."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -15,6 +15,9 @@ from .._model.repeats import Repeats
 _MOST_ROWS, _FEWEST_ROWS, _MOST_SHARES = 2000, 200, 1_000_000
 # A regressor's likelihood is slow to evaluate, and its check needs fewer draws.
 _MOST_REGRESSOR_DRAWS, _MOST_REGRESSOR_SHARES = 300, 250_000
+_MOST_KEPT_OUTPUTS = 4_000_000  # More are computed again for each pass.
+
+Outputs = Iterable[tuple[slice, np.ndarray]]
 
 
 def affordable(likelihood: Likelihood, draws: np.ndarray) -> np.ndarray:
@@ -34,6 +37,7 @@ class LeftOut:
     shares: np.ndarray  # (rows, draws): the weights, which sum to one in each row
     counts: np.ndarray  # each row's weight; together, the independent rows that they are worth
     is_exact: bool  # whether the rows really were left out, so that the draws weigh alike
+    kept: Outputs  # the network's, for each chunk of the rows; empty if they are too many
 
     @classmethod
     def of(
@@ -55,7 +59,9 @@ class LeftOut:
         units = np.unique(units[chosen], return_inverse=True)[1]
         ratios = np.zeros((units.max() + 1, n_draws))
         parameters, powers = model.parameters(draws), taken * discounts[chosen]
-        for part, outputs in _outputs(model, draws, rows) if not is_exact else ():
+        can_keep = len(rows) * n_draws * model.network.n_outputs <= _MOST_KEPT_OUTPUTS
+        kept = list(_outputs(model, draws, rows)) if can_keep else []
+        for part, outputs in () if is_exact else kept or _outputs(model, draws, rows):
             logs = model.likelihood.log_density(outputs, rows.targets[part], parameters)
             for unit, removed in zip(units[part], logs.T * powers[part, None], strict=True):
                 ratios[unit] -= removed
@@ -63,7 +69,7 @@ class LeftOut:
         shares = np.exp(ratios, out=ratios)
         shares /= shares.sum(axis=1, keepdims=True)
         counts = weights * weights.sum() / (weights @ np.bincount(units, taken)[units])
-        return cls(model, draws, rows, shares.astype(np.float32)[units], counts, is_exact)
+        return cls(model, draws, rows, shares.astype(np.float32)[units], counts, is_exact, kept)
 
     @cached_property
     def class_probabilities(self) -> np.ndarray:
@@ -81,7 +87,7 @@ class LeftOut:
         parameters, rows = self.model.parameters(self.draws), self.rows
         parts = (
             Part(outputs, parameters, self.shares[chunk], rows.targets[chunk], rows.observed[chunk])
-            for chunk, outputs in _outputs(self.model, self.draws, rows)
+            for chunk, outputs in self.kept or _outputs(self.model, self.draws, rows)
         )
         return np.concatenate([function(part) for part in parts])
 
@@ -95,14 +101,14 @@ class Part(NamedTuple):
 
     def predicted(self, likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray]:
         """The outputs as they are for predicting, and the parameters."""
-        return likelihood.for_prediction(self.outputs, self.parameters), self.parameters
+        return likelihood.for_prediction(self.outputs.copy(), self.parameters), self.parameters
 
     def average(self, values: np.ndarray) -> np.ndarray:
         """From (rows, draws) to (rows,)."""
         return (self.shares * values).sum(axis=1, dtype=float)
 
 
-def _outputs(model: Model, draws: np.ndarray, rows: Data) -> Iterator[tuple[slice, np.ndarray]]:
+def _outputs(model: Model, draws: np.ndarray, rows: Data) -> Outputs:
     return output_chunks(model.network, flatten(draws), rows.cells())
 
 
