@@ -126,6 +126,13 @@ def langevin(
 # levels of one standard component (for counts, of a standard normal).
 def symmetric_quantiles(*mixtures: np.ndarray, tail: np.ndarray) -> np.ndarray: ...
 def count_quantiles(*mixtures: np.ndarray) -> np.ndarray: ...
+def warped_logs(
+    locations: np.ndarray,
+    variances: np.ndarray,
+    shocks: np.ndarray,
+    levels: np.ndarray,
+    places: np.ndarray,
+) -> np.ndarray: ...
 def quantile_places(
     locations: np.ndarray,
     scales: np.ndarray,

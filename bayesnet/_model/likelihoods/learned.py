@@ -15,7 +15,7 @@ from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from ..data import measure
 from ..warping.cutting import cut
@@ -238,28 +238,6 @@ class Learned(Quantities):
             scale**2,
         )
 
-    def _log_terms(
-        self, outputs: Any, targets: np.ndarray, parameters: Any, library: Any = np
-    ) -> Any:
-        """The core's terms, in NumPy or torch: densities are per unit of place."""
-        convert = np.asarray if library is np else parameters.new_tensor
-        levels, rises = self.warp.shape(parameters[:, 4:], library)
-        terms = library.zeros_like(outputs[:, 0], dtype=parameters.dtype)
-        is_point = targets[:, 0] == targets[:, 1]
-        for rows, n_ends in ((np.flatnonzero(is_point), 1), (np.flatnonzero(~is_point), 2)):
-            own, ends = outputs[:, :, rows], zip(*self.pieces.split(targets[rows].T), strict=True)
-            residuals = [
-                levels[:, piece] + convert(share) * rises[:, piece] - own[:, 0]
-                for piece, share in list(ends)[:n_ends]
-            ]
-            noise = self._noise(own, parameters, library)
-            core = _log_mass(residuals, noise.variance, library) + library.log1p(-noise.chance)
-            residuals = [each - noise.shock_mean for each in residuals]
-            shocked = _log_mass(residuals, noise.variance + noise.shock_variance, library)
-            terms[:, rows] = library.logaddexp(core, shocked + library.log(noise.chance))
-        piece = self.pieces.split(targets[:, 0])[0]
-        return terms + library.log(rises)[:, piece] * convert(is_point * 1.0)
-
     def log_density(
         self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
     ) -> np.ndarray:
@@ -269,17 +247,19 @@ class Learned(Quantities):
         log_jacobians = is_point * (log_step - np.log(widths))
         if not pieces.is_coarse:  # A fine step is rounding, and its probability is spread over it.
             log_jacobians -= log_step * (np.abs(targets) < OPEN).all(axis=1)
-        return self._log_terms(outputs.astype(float), targets, parameters) + log_jacobians
+        return self._warped(outputs.astype(float), parameters).log_terms(targets) + log_jacobians
 
     def torch_log_density(
         self, outputs: torch.Tensor, targets: torch.Tensor, parameters: Any = ()
     ) -> torch.Tensor:
         import torch
 
-        places = targets.cpu().numpy().astype(float)
-        return self._log_terms(outputs.double().T[None], places, parameters.double()[None], torch)[
-            0
-        ]
+        from ..warping.twin import log_terms
+
+        outputs, parameters = outputs.double().T[None], parameters.double()[None]
+        shape = self.warp.shape(parameters[0, 4:], torch)
+        noise, places = self._noise(outputs, parameters, torch), targets.cpu().numpy().astype(float)
+        return log_terms(self.pieces, *shape, outputs[0, 0], noise, places)
 
     def curvature(
         self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
@@ -290,7 +270,8 @@ class Learned(Quantities):
         change = np.zeros_like(outputs)
         change[:, 0] = np.sqrt(variances)
         below, at, above = (
-            self._log_terms(outputs + side * change, targets, parameters) for side in (-1, 0, 1)
+            self._warped(outputs + side * change, parameters).log_terms(targets)
+            for side in (-1, 0, 1)
         )
         return ((2 * at - below - above).clip(0, 1) / variances).mean(axis=0, keepdims=True)
 
@@ -326,19 +307,6 @@ class Learned(Quantities):
         self, outputs: np.ndarray, parameters: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         return self._warped(outputs, parameters).sample(rng)
-
-
-def _log_mass(residuals: list[Any], variance: Any, library: Any) -> Any:
-    """A normal log density at one residual, or the log probability between two."""
-    if len(residuals) == 1:
-        return -0.5 * (residuals[0] ** 2 / variance + library.log(2 * math.pi * variance))
-    lower, upper = (each / library.sqrt(variance) for each in residuals)
-    # Mirrored if need be, the interval leans to the left, where small probabilities are precise.
-    near = library.minimum(upper, -lower)
-    far = library.maximum(library.minimum(lower, -upper), near.clip(None, 0) - 12)
-    log_below = (special if library is np else library.special).log_ndtr
-    whole = log_below(near)
-    return whole + library.log((-library.expm1(log_below(far) - whole)).clip(1e-20))
 
 
 def _measure(pieces: Pieces, ties: np.ndarray) -> str:

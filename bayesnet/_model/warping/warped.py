@@ -91,6 +91,13 @@ class Warped:
     def scaled_variances(self) -> np.ndarray:
         return self._moment(True).clip(0)
 
+    def log_terms(self, places: np.ndarray) -> np.ndarray:
+        """Of (rows, 2) places, as (draws, rows). Densities are per unit of place."""
+        variances = np.broadcast_to(self.noise.variance, self.locations.shape)
+        shocks, piece = np.hstack(self.noise[1:]), self.pieces.split(places[:, 0])[0]
+        logs = _core.warped_logs(self.locations, variances, shocks, self.levels, places.T)
+        return logs + np.log(self.rises)[:, piece] * (places[:, 0] == places[:, 1])
+
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         shocks, standards = np.hstack(self.noise[1:]).T, special.ndtri(levels)
         places = _core.quantile_places(
@@ -104,7 +111,7 @@ class Warped:
         deviations = np.sqrt(noise.variance + is_shocked * noise.shock_variance)
         values = self.locations + is_shocked * noise.shock_mean
         values += deviations * rng.normal(size=shape)
-        piece = np.zeros(shape, int)
+        piece = np.zeros(shape, np.int16)  # A narrow type makes the count quick.
         for inner in self.levels.T[1:-1]:
             piece += values >= inner[:, None]
         start, rise = (np.take_along_axis(each, piece, 1) for each in (self.levels, self.rises))

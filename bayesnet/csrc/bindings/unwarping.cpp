@@ -39,6 +39,35 @@ Array<T> unwarp(const Array<T>& locations, const Array<T>& scales, const Array<T
   return result;
 }
 
+// The (draws, rows) log probabilities or densities of warped y. `shocks` is (draws, 3), `levels` is
+// (draws, nodes), and `places` is (2, rows).
+Array<double> warped_logs(const Array<double>& locations, const Array<double>& variances,
+                          const Array<double>& shocks, const Array<double>& levels,
+                          const Array<double>& places) {
+  require(locations.ndim() == 2 && levels.ndim() == 2 && levels.shape(1) > 1,
+          "locations must be a matrix, and there must be a piece.");
+  const Index n_draws = locations.shape(0), n_rows = locations.shape(1), n_nodes = levels.shape(1);
+  require_shape(variances, {n_draws, n_rows}, "variances");
+  require_shape(shocks, {n_draws, 3}, "shocks");
+  require_shape(levels, {n_draws, n_nodes}, "levels");
+  require_shape(places, {2, n_rows}, "places");
+  Array<double> result({n_draws, n_rows});
+  double* destination = result.mutable_data();
+  {
+    const py::gil_scoped_release unlocked;
+    [[maybe_unused]] const FlushDenormals mode;
+    for (Index draw = 0, at = 0; draw < n_draws; ++draw, at += n_rows) {
+      const double* shock = shocks.data() + 3 * draw;
+      kernels<double>().warped_logs(levels.data() + draw * n_nodes, n_nodes - 1,
+                                    {shock[0], shock[1], shock[2]},
+                                    {places.data(), places.data() + n_rows, locations.data() + at,
+                                     variances.data() + at, n_rows},
+                                    destination + at);
+    }
+  }
+  return result;
+}
+
 // The (rows, probabilities) places of quantiles. `locations` and `scales` are (rows, draws),
 // `shocks` is (3, draws) and `levels` is (nodes, draws).
 Array<double> quantile_places(const Array<float>& locations, const Array<float>& scales,
@@ -94,6 +123,8 @@ void bind(py::module_& module) {
 void bind_unwarping(py::module_& module, py::module_& float32, py::module_& float64) {
   bind<float>(float32);
   bind<double>(float64);
+  module.def("warped_logs", warped_logs, "locations"_a, "variances"_a, "shocks"_a, "levels"_a,
+             "places"_a);
   module.def("quantile_places", quantile_places, "locations"_a, "scales"_a, "shocks"_a, "levels"_a,
              "probabilities"_a, "standards"_a);
 }

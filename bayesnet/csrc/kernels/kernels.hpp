@@ -115,6 +115,14 @@ struct WarpedRows {
   Index count;
 };
 
+// Under one draw. A row lies between two places along the warp, which are equal if it has a
+// density.
+template <class T>
+struct PlacedRows {
+  const T *from, *to, *locations, *variances;
+  Index count;
+};
+
 // Of one row, for each draw. `levels` has a line of draws for each node.
 struct WarpedDraws {
   const float *levels, *locations, *inverse_scales, *inverse_shocked_scales, *chances, *shock_means;
@@ -215,6 +223,9 @@ struct Kernels {
   // Each row's mean of y, or its variance.
   void (*unwarp)(const BrokenLine<T>&, const Shock<T>&, const WarpedRows<T>&, bool wants_variance,
                  T* results);
+  // Each row's log probability, or its log density per unit of the warped value.
+  void (*warped_logs)(const T* levels, Index n_pieces, const Shock<T>&, const PlacedRows<T>&,
+                      T* results);
   // Fills `values` (weights, then multipliers) and each weight's scale.
   void (*transform)(const PriorView&, const T* position, T* values, T* scales);
   // Returns the log prior. `pull` enters as the likelihood's gradient in `values` and is used up.

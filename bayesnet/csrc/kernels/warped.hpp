@@ -52,6 +52,23 @@ BAYESNET_INLINE Mass<V> normal_mass(V lower, V upper, V variance, V is_point) {
           pick(&Mass<V>::by_upper), pick(&Mass<V>::by_log_scale)};
 }
 
+// The masses without a shock and with one, put over the larger of their exponents.
+template <class V>
+struct Blend {
+  V core_factor, shock_factor, sum, log;
+};
+
+template <class V>
+BAYESNET_INLINE Blend<V> blend(const Mass<V>& core, const Mass<V>& shocked, Scalar<V> chance) {
+  using T = Scalar<V>;
+  const V lead = core.exponent - shocked.exponent, lesser = exponential(-absolute(lead));
+  const V core_factor = lead < T(0) ? lesser : splat(T(1));
+  const V shock_factor = lead < T(0) ? splat(T(1)) : lesser;
+  const V sum = (1 - chance) * core_factor * core.value + chance * shock_factor * shocked.value;
+  return {core_factor, shock_factor, sum,
+          at_least(core.exponent, shocked.exponent) + logarithm(sum)};
+}
+
 // Some rows' places, as a piece and a share of it, which beyond the ends is not between 0 and 1.
 template <class T>
 struct Places {
@@ -105,11 +122,8 @@ double warped_terms(const Observation& observation, const T* warp, const Tile<T>
       const Mass<V> core = normal_mass(low, high, narrow, is_point);
       const Mass<V> shocked =
           normal_mass(low - warp[kShockMean], high - warp[kShockMean], wide, is_point);
-      const V lead = core.exponent - shocked.exponent, lesser = exponential(-absolute(lead));
-      const V core_factor = lead < T(0) ? lesser : splat(T(1));
-      const V shock_factor = lead < T(0) ? splat(T(1)) : lesser;
-      const V sum = (1 - chance) * core_factor * core.value + chance * shock_factor * shocked.value;
-      total += weight * (at_least(core.exponent, shocked.exponent) + logarithm(sum));
+      const auto [core_factor, shock_factor, sum, log] = blend(core, shocked, chance);
+      total += weight * log;
       const V share = weight / sum;
       const V of_core = share * (1 - chance) * core_factor,
               of_shock = share * chance * shock_factor;
@@ -137,6 +151,28 @@ double warped_terms(const Observation& observation, const T* warp, const Tile<T>
   pulls[kLogNoise] += sum_lanes(by_noise), pulls[kShockChance] += sum_lanes(by_chance);
   pulls[kShockMean] += sum_lanes(by_mean), pulls[kShockVariance] += sum_lanes(by_variance) / 2;
   return double(sum_lanes(total)) + jacobian;
+}
+
+template <class T>
+void warped_logs(const T* levels, Index n_pieces, const Shock<T>& shock, const PlacedRows<T>& rows,
+                 T* results) {
+  using V = Vec<T>;
+  Places<T> lower, upper;
+  for (Index first = 0; first < rows.count; first += Places<T>::kCount) {
+    const Index count = rows.count - first < lower.kCount ? rows.count - first : lower.kCount;
+    lower.locate(rows.from + first, count, n_pieces, levels);
+    upper.locate(rows.to + first, count, n_pieces, levels);
+    for (Index i = 0; i < count; i += kLanes<T>) {
+      const auto read = [=](const T* values) { return load_some(values + i, count - i, T(1)); };
+      const V is_point = read(rows.from + first) == read(rows.to + first) ? splat(T(1)) : V{};
+      const V mean = read(rows.locations + first), narrow = read(rows.variances + first);
+      const V low = read(lower.values) - mean, high = read(upper.values) - mean;
+      const Mass<V> core = normal_mass(low, high, narrow, is_point);
+      const Mass<V> shocked =
+          normal_mass(low - shock.mean, high - shock.mean, narrow + shock.variance, is_point);
+      store_some(results + first + i, blend(core, shocked, shock.chance).log, count - i);
+    }
+  }
 }
 
 }  // namespace
