@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -35,9 +36,10 @@ class Metric:
         return self
 
     def astype(self, dtype: np.dtype) -> "Metric":
-        return Metric(*(np.ascontiguousarray(array, dtype) for array in vars(self).values()))
+        arrays = self.scale, self.factor, self.basis, self.stretch
+        return Metric(*(np.ascontiguousarray(array, dtype) for array in arrays))
 
-    @property
+    @cached_property
     def typical_scale(self) -> float:
         """The median scale, from an even sample of the coordinates."""
         sample = np.sort(self.scale[:: len(self.scale) // 64 + 1])
