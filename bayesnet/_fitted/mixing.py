@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from .._chains.workers import map_in_threads
 from .._memory import chunks
 from .._model.model import Model
 from ..diagnostics._convergence import ess_and_rhat
 
 
-def mixing_of_weights(
-    model: Model, draws: np.ndarray, n_threads: int = 1
-) -> tuple[np.ndarray, np.ndarray]:
+def mixing_of_weights(model: Model, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """ESS and R-hat, in the order of the named draws."""
     parts = (draws[..., part] for part in chunks(draws.shape[2], draws[..., 0].size))
-    sizes, ratios = np.hstack(map_in_threads(ess_and_rhat, parts, n_threads))
+    sizes, ratios = np.hstack([ess_and_rhat(part) for part in parts])
     for name, values in model.likelihood.named(model.parameters(draws)).items():
         span = next(b.span for b in model.layout.blocks if b.tensor.name == name)
         sizes[span], ratios[span] = ess_and_rhat(values.reshape(*draws.shape[:2], -1))

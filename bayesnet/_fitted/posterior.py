@@ -25,7 +25,7 @@ from .unseen import Unseen
 
 @dataclass(frozen=True)
 class Diagnosis:
-    ess: np.ndarray | None  # A minibatch fit leaves these two until they are asked for.
+    ess: np.ndarray | None  # A fit leaves these two until they are asked for.
     rhat: np.ndarray | None
     predictive_ess: np.ndarray
     predictive_rhat: np.ndarray

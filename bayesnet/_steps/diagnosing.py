@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .._chains.workers import count_workers, map_in_threads, workers_share_memory
-from .._fitted.mixing import mixing_of_weights
 from .._fitted.posterior import Diagnosis
 from .._fitted.setup import Setup
 from .._memory import chunks
@@ -30,7 +29,6 @@ def diagnose(
     model, is_whole = setup.model, setup.sampler._should_mix
     is_native, n_stored = isinstance(model.network, Perceptron), draws[..., 0].size
     n_threads = count_workers(n_jobs) if workers_share_memory() and is_native else 1
-    sizes, ratios = mixing_of_weights(model, draws, n_threads) if is_whole else (None, None)
     rows = None if is_whole else data.spaced_rows(_MOST_JUDGED_ROWS)
     judged, discounts = (data, discounts) if rows is None else (data.take(rows), discounts[rows])
     each_row = max(n_stored * model.network.n_outputs, data.values.shape[1])
@@ -40,7 +38,7 @@ def diagnose(
     by_waic, by_loo = map(join, zip(*map_in_threads(judge, parts, n_threads), strict=True))
     if rows is not None:
         by_waic, by_loo = (_for_all(each, rows, weights) for each in (by_waic, by_loo))
-    return Diagnosis(sizes, ratios, *ess_and_rhat(model.monitored(kept, draws)), by_waic, by_loo)
+    return Diagnosis(None, None, *ess_and_rhat(model.monitored(kept, draws)), by_waic, by_loo)
 
 
 def _for_all(criterion: Criterion, rows: np.ndarray, weights: np.ndarray) -> Criterion:
