@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from sklearn.model_selection import train_test_split
 
-from .harness import add_release_option, cached, fit_default, in_workers, show, timed
+from .harness import add_release_option, cached, fit_default, in_workers, show, timed, with_summary
 from .shaped_targets import LAWS, REAL, Problem, made_up, real
 
 LEVELS = (np.arange(50) + 0.5) / 50  # The third and the third last bound a 90% interval.
@@ -124,13 +123,7 @@ def _show_real(results: pd.DataFrame) -> None:
     scores = means["CRPS"].unstack(sort=False)
     ratios = scores.rdiv(scores["bayesnet"], axis=0).drop(columns="bayesnet")
     ratios["best peer"] = ratios[list(PEERS)].max(axis=1)
-    summary = {
-        "geometric mean": stats.gmean(ratios),
-        "median": ratios.median(),
-        "worst": ratios.max(),
-    }
-    rows = pd.DataFrame({key: np.asarray(row) for key, row in summary.items()}, ratios.columns).T
-    show("Our CRPS over that of others", pd.concat([ratios, rows]))
+    show("Our CRPS over that of others", with_summary(ratios))
     for column in ("total", "coverage", "seconds", "converged"):
         show(column.capitalize(), means[column].unstack(sort=False).astype(float))
 

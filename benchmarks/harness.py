@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
@@ -107,6 +108,13 @@ def scores(probabilities: np.ndarray, labels: np.ndarray) -> dict[str, float]:
 
 def total_variation(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.abs(first - second).sum(axis=1).mean() / 2)
+
+
+def with_summary(table: pd.DataFrame) -> pd.DataFrame:
+    """The table, and below it each column's geometric mean, median and worst."""
+    summary = {"geometric mean": stats.gmean(table), "median": table.median(), "worst": table.max()}
+    rows = pd.DataFrame({key: np.asarray(row) for key, row in summary.items()}, table.columns).T
+    return pd.concat([table, rows])
 
 
 def show(title: str, table: pd.DataFrame) -> None:

@@ -13,11 +13,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from sklearn.model_selection import train_test_split
 
 from .datasets import read_keel
-from .harness import cached, fit_default, in_workers, show, timed
+from .harness import cached, fit_default, in_workers, show, timed, with_summary
 from .shaped_targets import REAL, read_r_table
 from .tables import Task
 
@@ -131,9 +130,7 @@ def _show_real(results: pd.DataFrame) -> None:
         values = means[measure].unstack(sort=False)
         for model in values.columns.drop("CatBoost"):
             table[f"{measure}, {model}"] = values[model] / values["CatBoost"]
-    summary = {"geometric mean": stats.gmean(table), "median": table.median(), "worst": table.max()}
-    rows = pd.DataFrame({key: np.asarray(row) for key, row in summary.items()}, table.columns).T
-    show("Over CatBoost's", pd.concat([table, rows]))
+    show("Over CatBoost's", with_summary(table))
     ours = means.xs("bayesnet", level="model").reindex(
         columns=["rows", "seconds", "coverage", "warned"]
     )

@@ -13,10 +13,9 @@ from typing import Any
 from unittest import mock
 
 import pandas as pd
-from scipy import stats
 
 from .datasets import load
-from .harness import add_release_option, fit_default, in_workers, show, timed
+from .harness import add_release_option, fit_default, in_workers, show, timed, with_summary
 from .shaped_targets import LAWS, made_up, real
 
 CLASSES = ("pima", "german", "phoneme", "vehicle", "wdbc", "digits")
@@ -81,8 +80,7 @@ def main() -> None:
     if release:
         ratios = (table / results.xs(True)).drop(columns="added, %")
         table = table.join(ratios.add_suffix(", over the release's"))
-    summary = {"geometric mean": stats.gmean(table), "median": table.median(), "worst": table.max()}
-    show("The cost of trust", pd.concat([table, pd.DataFrame(summary, table.columns).T]))
+    show("The cost of trust", with_summary(table))
 
 
 if __name__ == "__main__":
