@@ -38,6 +38,11 @@ class Warped:
     def _scales(self) -> np.ndarray:
         return np.broadcast_to(np.sqrt(self.noise.variance), self.locations.shape)
 
+    @property
+    def _shocks(self) -> np.ndarray:
+        """(draws, 3): the chance, the mean and the variance, as the core takes them."""
+        return np.hstack(self.noise[1:])
+
     @cached_property
     def _reaches(self) -> np.ndarray:
         """(2, rows): how much of the way beyond either end of the pieces each row's y goes.
@@ -77,9 +82,9 @@ class Warped:
         slopes = widths / rises
         slopes = np.hstack([slopes[:, :1], slopes * ~is_flat, slopes[:, -1:]])
         core = _core.float64 if wants_variance else core_for(self.locations.dtype)
-        nodes, shocks = np.stack([self.levels, before, after], 1), np.hstack(self.noise[1:])
+        nodes = np.stack([self.levels, before, after], 1)
         found = core.unwarp(
-            self.locations, self._scales, shocks, nodes, slopes, self._reaches, wants_variance
+            self.locations, self._scales, self._shocks, nodes, slopes, self._reaches, wants_variance
         )
         return np.ascontiguousarray(found.T, float)
 
@@ -94,12 +99,12 @@ class Warped:
     def log_terms(self, places: np.ndarray) -> np.ndarray:
         """Of (rows, 2) places, as (draws, rows). Densities are per unit of place."""
         variances = np.broadcast_to(self.noise.variance, self.locations.shape)
-        shocks, piece = np.hstack(self.noise[1:]), self.pieces.split(places[:, 0])[0]
-        logs = _core.warped_logs(self.locations, variances, shocks, self.levels, places.T)
+        piece = self.pieces.split(places[:, 0])[0]
+        logs = _core.warped_logs(self.locations, variances, self._shocks, self.levels, places.T)
         return logs + np.log(self.rises)[:, piece] * (places[:, 0] == places[:, 1])
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
-        shocks, standards = np.hstack(self.noise[1:]).T, special.ndtri(levels)
+        shocks, standards = self._shocks.T, special.ndtri(levels)
         places = _core.quantile_places(
             self.locations.T, self._scales.T, shocks, self.levels.T, levels, standards
         )
