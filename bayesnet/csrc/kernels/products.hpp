@@ -6,11 +6,14 @@
 namespace bayesnet {
 namespace {
 
-// Blocks are kBlockSide by 4 sums: 12 of the 16 registers, or 20 where there are 32.
+// Blocks are kBlockSide by 4 sums: 12 of the 16 registers, or 20 where there are 32. Without a
+// fused multiply-add, a product needs a register too, and Clang would spill one of 12 sums.
 #if BAYESNET_VECTOR_BYTES == 64 || defined(__aarch64__)
 constexpr int kBlockSide = 5;
-#else
+#elif defined(__FMA__)
 constexpr int kBlockSide = 3;
+#else
+constexpr int kBlockSide = 2;
 #endif
 
 template <int N>
