@@ -32,7 +32,8 @@ AVX512 = [*AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl"]
 flags = ["-O3", "-fno-math-errno", "-fopenmp-simd", "-ffp-contract=fast", "-pthread"]
 link_flags = ["-pthread"]
 if "strict" in OPTIONS:
-    flags += ["-Wall", "-Wextra", "-Werror"]
+    # Clang also warns of each loop that it chose not to vectorize.
+    flags += ["-Wall", "-Wextra", "-Werror", "-Wno-pass-failed"]
 if "sanitize" in OPTIONS:
     link_flags += ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
     flags += [*link_flags, "-O1", "-g1", "-fno-wrapv"]

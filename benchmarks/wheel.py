@@ -40,7 +40,8 @@ _SAMPLERS = {
     "NUTS": {"sampler": NUTS(max_depth=5), "n_warmup": 50, "n_draws": 100},
     "minibatches": {"sampler": AdamLangevin(steps_per_draw=40), "n_warmup": 25, "n_draws": 25},
 }
-_SAME_WORK = 0.02  # how far apart the gradients of two fits may be; the first steps are searched for
+# The share by which two fits' gradients may differ, as each searches for its first step size.
+_SAME_WORK = 0.02
 
 
 @cache
