@@ -73,17 +73,15 @@ class Mixing {
   // 1, 1.5, 2 and so on.
   std::pair<double, double> ranked(const double* values, const double* table) {
     const std::vector<Ranked>& sorted = sort_(values, size_);
-    // The distances from the median rise on each side of it, so their order is a merge.
+    // Of the values that are left, the furthest from the median is always at one of the two ends.
     const double median = (sorted[(size_ - 1) / 2].value + sorted[size_ / 2].value) / 2;
-    Index below = size_ / 2 - 1, above = size_ / 2;
-    for (Ranked& next : folded_) {
-      // Which side comes next is a toss-up, so this is written not to branch.
-      const Index left = std::max<Index>(below, 0), right = std::min(above, size_ - 1);
-      const bool is_nearer = median - sorted[left].value < sorted[right].value - median;
-      const Index is_below = (above == size_) | ((below >= 0) & is_nearer);
-      next = sorted[above + is_below * (below - above)];
-      below -= is_below, above += 1 - is_below;
-      next.value = std::abs(next.value - median);
+    for (Index left = 0, rank = size_ - 1; rank >= 0; --rank) {
+      // Which end that is cannot be foreseen, so this is written not to branch.
+      const Ranked low = sorted[left], high = sorted[left + rank];
+      const double below = median - low.value, above = high.value - median;
+      const Index indices[] = {high.index, low.index}, is_below = below > above;
+      folded_[rank] = {std::max(below, above), indices[is_below]};
+      left += is_below;
     }
     center(score(folded_, table));
     const double of_scale = rhat();
