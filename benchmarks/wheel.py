@@ -118,7 +118,7 @@ def main() -> None:
     parser.add_argument("wheel", type=Path, help="a wheel for this machine, from make wheels")
     targets = _core.supported_cpu_targets
     parser.add_argument("--targets", nargs="+", choices=targets, default=targets)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=15)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(options.wheel) as archive:
         folder = Path(scratch)
