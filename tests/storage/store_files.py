@@ -4,6 +4,7 @@ Run it with the release that introduces the version. A folder that exists is nev
 """
 
 import contextlib
+import copy
 import gzip
 import json
 import pickle
@@ -11,6 +12,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 from sklearn.base import clone
@@ -18,12 +20,13 @@ from sklearn.pipeline import make_pipeline
 
 from bayesnet import CriterionSearch, sample
 
-from . import table_specimens
+from . import repeat_specimens, table_specimens
 from .specimens import X, readings, specimens
 
 STORED = Path(__file__).parent / "stored"
 # A version's specimens are written when it is released.
 RELEASED = sorted(int(folder.name) for folder in STORED.glob("[0-9]*"))
+TABLES = {"tables": table_specimens, "repeats": repeat_specimens}  # by their folders
 CHECKPOINTED = ("nuts", "mala", "sghmc", "module", "distributions")
 
 
@@ -68,22 +71,31 @@ def store_checkpoint(folder, table, model, y):
         model.fit(table, y)
 
 
-def store_tables(folder):
+def store_tables(source, folder):
     folder.mkdir(parents=True)
     models, expected = {}, {}
-    for name, (model, y) in table_specimens.specimens(int(folder.parent.name)).items():
-        model.fit(table_specimens.X, y)
+    for name, (model, y) in source.specimens(int(folder.parent.name)).items():
+        model.fit(source.X, y)
         for key, each in {name: model, f"{name}-compact": model.compact(4)}.items():
             each.save(folder / f"{key}.bayesnet")
-            models[key], expected[key] = each, table_specimens.readings(each, y)
-        store_checkpoint(folder / f"{name}-run", table_specimens.X, clone(model), y)
+            models[key], expected[key] = each, source.readings(each, y)
+        expected[name]["next_log_densities"] = next_log_densities(model, source.X, y)
+        store_checkpoint(folder / f"{name}-run", source.X, clone(model), y)
     (folder / "readings.json").write_text(json.dumps(expected) + "\n")
     (folder / "all.pickle.gz").write_bytes(gzip.compress(pickle.dumps(models)))
 
 
+def next_log_densities(model, table, y):
+    """Those of each chain's next draw, if a copy of the model goes on."""
+    n_held = model.sample_stats_["lp"].shape[1]
+    continued = copy.deepcopy(model).set_params(warm_start=True).fit(table, y)
+    return continued.sample_stats_["lp"][:, n_held].tolist()
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    writers = {name: partial(store_tables, source) for name, source in TABLES.items()}
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        for name, write in {"specimens": store, "tables": store_tables}.items():
+        for name, write in ({"specimens": store} | writers).items():
             if not (folder := STORED / sys.argv[1] / name).exists():
                 write(folder)

@@ -71,16 +71,16 @@ def specimens(version=np.inf):
     }
 
 
-def readings(model, y):
-    """What a fitted or compact estimator says of `NEW`, as JSON data."""
+def readings(model, y, table=X, new=NEW):
+    """What a fitted or compact estimator says of the `new` rows, as JSON data."""
     numbers = {name: getattr(model, name) for name in ("waic_", "loo_", "feature_importances_")}
-    numbers["uncertainty"] = model.predict_uncertainty(NEW)
+    numbers["uncertainty"] = model.predict_uncertainty(new)
     if hasattr(model, "predict_proba"):
-        numbers["probabilities"] = model.predict_proba(NEW)
+        numbers["probabilities"] = model.predict_proba(new)
     else:
-        numbers["means"] = model.predict(NEW)
-        numbers["quantiles"] = model.predict_quantiles(NEW, [0.1, 0.5, 0.9])
-        numbers["densities"] = model.predict_log_density(X[:6], y[:6])
+        numbers["means"] = model.predict(new)
+        numbers["quantiles"] = model.predict_quantiles(new, [0.1, 0.5, 0.9])
+        numbers["densities"] = model.predict_log_density(table[:6], y[:6])
         numbers["target"] = [model.target_mean_, model.target_scale_]
     labels = {"inputs": model.input_names_.tolist(), "draws": list(model.draws_)}
     labels["likelihood"] = getattr(model, "likelihood_", None)
