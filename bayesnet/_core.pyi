@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, Protocol, overload
 
 import numpy as np
@@ -26,24 +26,24 @@ class Precision(Protocol):
         inputs: np.ndarray,
         coding: object,
         targets: np.ndarray,
-        weights: np.ndarray,
+        row_weights: np.ndarray,
     ) -> object: ...
     def posterior(
         self,
         data: object,
-        likelihood: object,
+        heads: Sequence[object],
         layout: object,
         shear: object = None,
         directions: np.ndarray | None = None,
         n_threads: int = 1,
         check: Callable[[], None] | None = None,
-        anchors: np.ndarray | None = None,
+        anchors: Sequence[np.ndarray | None] | None = None,
     ) -> Density: ...
     def batches(self, data: object, order: np.ndarray, count: int, n_kept: int) -> object: ...
     def batched_posterior(
         self,
         batches: object,
-        likelihood: object,
+        heads: Sequence[object],
         layout: object,
         check: Callable[[], None] | None = None,
     ) -> Density: ...

@@ -97,6 +97,10 @@ def check_count(
         )
 
 
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
 def is_generator(random_state: Any) -> bool:
     return isinstance(random_state, np.random.RandomState | np.random.Generator)
 

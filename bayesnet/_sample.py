@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._chains.export import to_arviz
 from ._chains.health import Health
-from ._chains.run import Plan, Run
+from ._chains.run import Run, Sampling
 from ._chains.runner import Controls, Runner
 from ._chains.summary import Summary, chain_table, describe_run
 from ._densities.function import FunctionTarget
@@ -149,12 +149,12 @@ def sample(
         raise ValueError("log_density, and gradient if it is given, must be functions.")
     chosen, starts = resolve("sampler", sampler, NAMED, Sampler), _starts(initial, n_chains)
     target = FunctionTarget(log_density, gradient, gradient is None, starts)
-    plan = Plan(target, chosen, metric, n_chains, n_warmup, n_draws)
-    plan.check()
+    sampling = Sampling(target, chosen, metric, n_chains, n_warmup, n_draws)
+    sampling.check()
     if gradient is None and not chosen._needs_gradient(target):
         target.uses_torch = not _takes_arrays(log_density, starts[0])
-    run = Run.fresh(plan, entropy_from(random_state))
-    runner = Runner(plan, run, Controls(n_jobs, verbose, max_time, callbacks))
+    run = Run.fresh(sampling, entropy_from(random_state))
+    runner = Runner(sampling, run, Controls(n_jobs, verbose, max_time, callbacks))
     result = SampleResult(runner.execute(), chosen)
     result._health.warn_if_poor()
     return result

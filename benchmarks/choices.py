@@ -39,9 +39,7 @@ def criteria() -> pd.DataFrame:
         for rule, pick in {**picks, "always the default": 0}.items():
             reliable = np.nan
             if rule in picks:
-                reliable = all(
-                    getattr(m._fitted.diagnosis, rule).unreliable.mean() <= 0.01 for m in models
-                )
+                reliable = all(getattr(m._fitted, rule).unreliable.mean() <= 0.01 for m in models)
             rows.append(
                 (rule, pick == losses.argmin(), 100 * (losses[pick] / losses.min() - 1), reliable)
             )

@@ -174,7 +174,7 @@ def main() -> None:
         jobs = [(name, seed, model) for name in options.tables for model, seed in models]
         results = in_workers(partial(real, options.reuse_peers), jobs, options.jobs)
         return _show_real(pd.DataFrame(results))
-    from bayesnet._steps.sizing import MOST_EXACT_ROWS
+    from bayesnet.samplers._adam import MOST_EXACT_ROWS
 
     sizes = {
         "bands": [(n_rows, noise) for n_rows in (10_000, 40_000) for noise in (0.3, 1, 3)],

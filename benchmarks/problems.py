@@ -92,6 +92,6 @@ def set_up(model: Any, X: np.ndarray, y: np.ndarray) -> tuple[Any, Any]:
     """The setup of `model.fit`, and the target that it would sample."""
     from bayesnet._steps import arguments, modelling
 
-    given, targets = arguments.Arguments.of(model), model._read_targets(y, None, len(y))
-    setup, data = modelling.set_up(given, X, targets)
+    given, task = arguments.Arguments.of(model), model._read_task(y, None, len(y))
+    setup, data = modelling.set_up(given, X, task)
     return setup, modelling.posterior_of(setup.model, data, given)

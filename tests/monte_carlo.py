@@ -6,7 +6,7 @@ fails a run that makes more comparisons than the budget was shared among.
 """
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from bayesnet.diagnostics import ess, mcse
 
@@ -74,3 +74,14 @@ def allowance(error):
     """How far chance can move a normal estimate with this standard error."""
     deviates.extend([np.nan] * np.size(error))
     return stats.norm.isf(LEVEL / 2) * error
+
+
+def by_quadrature(log_likelihood):
+    """The mean and covariance of (slope, intercept) under standard normal priors."""
+    points = np.stack(np.meshgrid(*[np.linspace(-6, 6, 301)] * 2), axis=-1).reshape(-1, 2)
+    mass = special.softmax(log_likelihood(*points.T[..., None]) - (points**2).sum(axis=1) / 2)
+    return mass @ points, np.cov(points.T, aweights=mass, bias=True)
+
+
+def slope_and_intercept(model):
+    return np.dstack([model.draws_["weight_0"][..., 0], model.draws_["bias_0"]]).astype(float)

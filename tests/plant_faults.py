@@ -1,9 +1,11 @@
 """Shows that the tests can fail: plants a fault in a copy of the project, and expects them to.
 
-Run it with ``make test-faults``. The prior's fault goes into both back ends, so that only a
-statistical test, and not the comparison of one with the other, can catch it.
+Run it with ``make test-faults``, or give it a pattern that picks faults by name. The prior's fault
+goes into both back ends, so that only a statistical test, and not the comparison of one with the
+other, can catch it.
 """
 
+import re
 import shutil
 import subprocess
 import sys
@@ -42,26 +44,53 @@ FAULTS = {
         "tests/core/test_integrators.py",
         [("csrc/dynamics/tree.hpp", "if (!has_crossed)", "if (false)")],
     ),
+    "a warp whose density forgets the widths of its pieces": (
+        "tests/model/test_warp.py",
+        [("_model/likelihoods/learned.py", "(log_step - np.log(widths))", "log_step")],
+    ),
+    "a calibration that inverts its power": (
+        "tests/model/test_calibration.py",
+        [
+            (
+                "_model/criticism/calibration.py",
+                "log_softmax(power * logs",
+                "log_softmax(logs / power",
+            )
+        ],
+    ),
+    "a check that takes 99% intervals for 90% ones": (
+        "tests/model/test_checks.py",
+        [("_model/criticism/quantities.py", "<= 0.45, 0.9", "<= 0.495, 0.9")],
+    ),
+    "minibatches that are not scaled up to the whole table": (
+        "tests/estimators/test_large.py::test_a_pass_over_the_batches_adds_up_to_the_whole_posterior",
+        [("csrc/network/batches.hpp", "double(count), scratch", "1.0, scratch")],
+    ),
 }
 
 
 def is_caught(tests, edits):
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "project"
-        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "*.so"))
+        is_in_core = any(name.startswith("csrc") for name, _, _ in edits)
+        ignored = ".*", "build", *(["*.so"] if is_in_core else [])
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(*ignored))
         for name, text, replacement in edits:
             path = copy / "bayesnet" / name
             assert path.read_text().count(text) == 1, f"{name} no longer holds {text!r}"
             path.write_text(path.read_text().replace(text, replacement))
-        subprocess.run([sys.executable, "setup.py", "-q", "build_ext", "-i"], cwd=copy, check=True)
+        if is_in_core:
+            build = [sys.executable, "setup.py", "-q", "build_ext", "-i"]
+            subprocess.run(build, cwd=copy, check=True)
         command = [sys.executable, "-m", "pytest", "-qx", "--tb=line", tests]
         result = subprocess.run(command, cwd=copy, capture_output=True, text=True)
     print(*result.stdout.splitlines()[-4:], sep="\n")
-    return result.returncode == 1 and "AssertionError" in result.stdout
+    return result.returncode == 1 and bool(re.search("AssertionError|: assert ", result.stdout))
 
 
 if __name__ == "__main__":
-    caught = {name: is_caught(*fault) for name, fault in FAULTS.items()}
+    chosen = [name for name in FAULTS if re.search(" ".join(sys.argv[1:]), name)]
+    caught = {name: is_caught(*FAULTS[name]) for name in chosen}
     for name, was_caught in caught.items():
         print(f"{'caught' if was_caught else 'MISSED'}: {name}")
     sys.exit(not all(caught.values()))

@@ -10,6 +10,7 @@ import pytest
 
 from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, EarlyStoppingEnsembleClassifier
 from bayesnet._model.coding import Cells, Coding
+from bayesnet._model.heads import heads_of
 from bayesnet._steps import modelling
 from bayesnet._steps.arguments import Arguments
 from bayesnet._tables.matrices import as_table
@@ -26,6 +27,10 @@ SMALL = {
 tiny_budget = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 # Marks one whose model is meant to be wrong for its data, as when it samples the prior.
 wrong_model = pytest.mark.filterwarnings("ignore::bayesnet.MisfitWarning")
+
+
+QUICK = {"hidden_layer_sizes": (8,), "n_warmup": 60, "n_draws": 60}
+LINEAR = {"hidden_layer_sizes": (), "prior": "normal", "standardize": False, "n_chains": 4}
 
 
 def classifier(**settings):
@@ -57,8 +62,8 @@ def assert_same_draws(first, second):
 def set_up(estimator, X, y, sample_weight=None):
     """The setup and the encoded rows that `fit` would use."""
     table = as_table(X)
-    targets = estimator._read_targets(y, sample_weight, table.shape[0])
-    return modelling.set_up(Arguments.of(estimator), table, targets)
+    task = estimator._read_task(y, sample_weight, table.shape[0])
+    return modelling.set_up(Arguments.of(estimator), table, task)
 
 
 def inputs_of(encoder, X):
@@ -85,3 +90,21 @@ def run_python(code, *arguments, **options):
     result = subprocess.run(command, capture_output=True, text=True, **{"cwd": ROOT} | options)
     assert result.returncode == 0, result.stdout[-3000:] + result.stderr[-3000:]
     return result.stdout
+
+
+class Crash(Exception):
+    pass
+
+
+def crash_at(iteration):
+    def callback(progress):
+        if progress.iteration >= iteration:
+            raise Crash
+
+    return callback
+
+
+def chunk_of(likelihood, outputs, parameters=None):
+    """From (draws, outputs, rows) outputs and (draws, parameters) parameters."""
+    (head,) = heads_of([likelihood], 0)
+    return head.chunk(outputs, {} if parameters is None else head.parameters_in(parameters))

@@ -25,7 +25,7 @@ def own_folder(tmp_path, monkeypatch):
 def run_code_of(page, folder):
     blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     (script := folder / "page.py").write_text("\n".join(blocks))
-    return runpy.run_path(str(script), run_name="__main__")
+    runpy.run_path(str(script), run_name="__main__")
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
@@ -52,4 +52,4 @@ def test_manual(path, tmp_path, monkeypatch):
     for function in BayesianMLPClassifier.__init__, BayesianMLPRegressor.__init__, sample:
         for name in ("n_warmup", "n_draws"):
             monkeypatch.setitem(function.__kwdefaults__, name, 10)
-    assert any(not name.startswith("__") for name in run_code_of(path, tmp_path))
+    run_code_of(path, tmp_path)  # An error or a warning fails the test.

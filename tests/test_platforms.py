@@ -15,10 +15,10 @@ import pytest
 
 from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, load
 from bayesnet._memory import total_memory
-from bayesnet._model.perceptron import ACTIVATIONS
+from bayesnet._model.terms import ACTIVATIONS
 from bayesnet.samplers import AdamLangevin
 
-from .core.test_gradient import SHAPES, TASKS, build, build_shaped, native
+from .core.posteriors import SHAPES, TASKS, build, build_shaped, native
 from .support import assert_same_draws, classifier, predictions, regressor, tiny_budget, wrong_model
 
 PLATFORM = f"{sys.platform}-{platform.machine()}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..diagnostics._convergence import ess_and_rhat
 from .health import Health
-from .run import Plan, Run
+from .run import Run, Sampling
 
 MOST_THINNING = 8
 # The steps of one chain after warm-up, on 500 to 2,000 rows. Other tables get as many as take the
@@ -18,31 +18,31 @@ MOST_STEPS = 120_000
 _HOPELESS_SHARE = 0.1
 
 
-def extended(run: Run, plan: Plan, monitored: Callable[[np.ndarray], np.ndarray]) -> Run:
+def extended(run: Run, sampling: Sampling, monitored: Callable[[np.ndarray], np.ndarray]) -> Run:
     """If the run is poor and the bounds allow, set it to go as far again, working twice as hard.
 
     If a chain was stuck, its draws would spoil any longer run, so all are replaced instead.
     """
     n_steps = run.statistics["n_steps"][:, run.n_draws // 2 :].mean()
-    n_rows = plan.target.n_rows
+    n_rows = sampling.target.n_rows
     most_steps = MOST_STEPS * min(np.clip(n_rows, 500, 2000) / n_rows, 4)
     spent = n_steps * run.n_draws * run.thinning  # Going on costs as much again.
     room = min(MOST_THINNING / run.thinning, most_steps / spent)
-    if room < 2 or run.n_gradients / plan.n_chains + spent > plan.most_gradients:
+    if room < 2 or run.n_gradients / sampling.n_chains + spent > sampling.most_gradients:
         return run
     health = Health(run.draws, run.statistics, *ess_and_rhat(monitored(run.draws)), "")
     if not health.problems():
         return run
     chains = copy.deepcopy(run.chains)
     were_stuck = [
-        plan.sampler._review(
+        sampling.sampler._review(
             chain, {name: each[chain.index] for name, each in run.statistics.items()}
         )
         for chain in chains
     ]
     if any(were_stuck) and run.iteration <= run.n_warmup + 2 * run.n_draws:
         return replace(run, chains=chains, n_to_replace=run.n_draws, replaces_all=True)
-    lengthens = plan.sampler._lengthen(chains, plan.trajectories, n_steps)
+    lengthens = sampling.sampler._lengthen(chains, sampling.trajectories, n_steps)
     if not lengthens and np.median(health.ess) * room < _HOPELESS_SHARE * run.draws[..., 0].size:
         return run
     halved = replace(run, chains=chains, n_to_replace=run.n_draws // 2, replaces_all=False)

@@ -1,4 +1,4 @@
-"""Judging a finished run."""
+"""Judging the chains of a finished run, as opposed to the model."""
 
 import warnings
 from collections.abc import Sequence
@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._model.model import Model
 from ..diagnostics import bfmi
 
 LARGEST_RHAT = 1.05  # for the 90th percentile
 SMALLEST_ESS = 100  # for the median
 LARGEST_DIVERGENT_SHARE = 0.01
 SMALLEST_BFMI = 0.3
+LARGEST_SEED_MOVEMENT = 0.15
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,12 @@ class Health:
     subject: str  # what `ess` and `rhat` are of, with a trailing space, or ""
     further_problems: Sequence[str] = ()  # that the sampler found
     cure: str = ""  # for poor mixing, where a longer run would not help
-    should_mix: bool = True  # If not, ESS and R-hat are reported, but not judged.
+    # Chains that were never going to agree are judged by this, and not by their ESS and R-hat.
+    seed_movement: float | None = None
+
+    @property
+    def should_mix(self) -> bool:
+        return self.seed_movement is None
 
     @property
     def high_rhat(self) -> float:
@@ -73,6 +80,11 @@ class Health:
             problems.append(
                 f"{share:.1%} of transitions diverged; {self.cure or self._divergence_cure()}"
             )
+        if self.seed_movement is not None and self.seed_movement > LARGEST_SEED_MOVEMENT:
+            problems.append(
+                f"another seed would move the predictions by {self.seed_movement:.0%} of the "
+                "spread of y; raise n_chains, or n_warmup"
+            )
         return [*problems, *self.further_problems]
 
     def warn_if_poor(self, stacklevel: int = 3) -> None:
@@ -104,3 +116,17 @@ class Health:
         if not self.should_mix:
             return f"The predictions are steady enough to rely on. {passed}".strip()
         return f"The chains agree and have mixed well enough to rely on. {passed}".strip()
+
+
+def cure_for_poor_mixing(model: Model) -> str:
+    """Heavy tails let a network reach ever larger weights, which no practical run covers."""
+    layout = model.layout
+    if model.network.n_layers == 1:
+        return ""
+    uncapped = {at for b in layout.blocks if "slab" not in b.links for at in b.links.values()}
+    for factor in layout.hyperparameters:
+        if factor.offset in uncapped and factor.family == "half_cauchy":
+            return "cap the prior's tails with prior='regularized_horseshoe'"
+        if factor.offset in uncapped and factor.family == "inverse_gamma" and factor.first < 2:
+            return "lighten the prior's tails with prior__shape=5"
+    return ""

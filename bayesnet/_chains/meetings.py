@@ -7,26 +7,26 @@ import numpy as np
 from .._model.shear import Shear
 from ..samplers._base import Context, Sampler
 from ..samplers._chain import Chain
-from .run import Plan, Run
+from .run import Run, Sampling
 
 _NEWTON_STEPS = 3
 
 
-def meet(plan: Plan, run: Run) -> Run:
-    """`plan.target` is in the run's coordinates."""
-    shear, positions = plan.target.fit_shear([chain.position for chain in run.chains])
-    plan = replace(plan, target=plan.target.in_coordinates(shear))
+def meet(sampling: Sampling, run: Run) -> Run:
+    """`sampling.target` is in the run's coordinates."""
+    shear, positions = sampling.target.fit_shear([chain.position for chain in run.chains])
+    sampling = replace(sampling, target=sampling.target.in_coordinates(shear))
     for chain, position in zip(run.chains, positions, strict=True):
-        context = plan.context()
-        plan.sampler._move_to(position, chain, context)
+        context = sampling.context()
+        sampling.sampler._move_to(position, chain, context)
         if run.shear is None:
-            _descend(plan.sampler, shear, chain, context)
+            _descend(sampling.sampler, shear, chain, context)
         chain.n_gradients += context.density.n_gradients
         chain.memory.pop("window", None)
     squares = [chain.memory.pop("gradient_squares", None) for chain in run.chains]
     pooled = None if squares[0] is None else np.mean([each["mean"] for each in squares], axis=0)
-    scales = None if pooled is None else plan.target.scales(pooled)
-    plan.sampler._regroup(run.chains, plan.trajectories, scales)
+    scales = None if pooled is None else sampling.target.scales(pooled)
+    sampling.sampler._regroup(run.chains, sampling.trajectories, scales)
     return replace(run, shear=shear)
 
 

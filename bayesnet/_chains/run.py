@@ -22,7 +22,7 @@ _USUAL_ITERATIONS = 300
 
 
 @dataclass(frozen=True)
-class Plan:
+class Sampling:
     """What to sample, and how."""
 
     target: Target
@@ -89,11 +89,11 @@ class Run:
     replaces_all: bool = False  # whether those are the oldest, or every other one
 
     @classmethod
-    def fresh(cls, plan: Plan, entropy: int) -> Self:
-        generators = np.random.default_rng(entropy).spawn(plan.n_chains)
-        chains = [Chain.fresh(index, rng, plan.target) for index, rng in enumerate(generators)]
-        draws = np.empty((plan.n_chains, 0, plan.target.dimension), plan.target.dtype)
-        return cls(chains, plan.n_warmup, draws)
+    def fresh(cls, sampling: Sampling, entropy: int) -> Self:
+        generators = np.random.default_rng(entropy).spawn(sampling.n_chains)
+        chains = [Chain.fresh(index, rng, sampling.target) for index, rng in enumerate(generators)]
+        draws = np.empty((sampling.n_chains, 0, sampling.target.dimension), sampling.target.dtype)
+        return cls(chains, sampling.n_warmup, draws)
 
     def back_in_warmup(self, n_warmup: int) -> Self:
         """The chains go on from where they are. Draws from before they have settled must go."""
@@ -124,16 +124,16 @@ class Leg(NamedTuple):
 
 
 def advance(
-    plan: Plan, chain: Chain, n_iterations: int, n_threads: int, cancellation: Cancellation
+    sampling: Sampling, chain: Chain, n_iterations: int, n_threads: int, cancellation: Cancellation
 ) -> Leg:
     """Run a copy of `chain`, so that a task can be repeated if its worker is lost."""
     cancellation.enter()
-    chain, target = copy.deepcopy(chain), plan.target
-    context = plan.context(n_threads, cancellation.check)
+    chain, target = copy.deepcopy(chain), sampling.target
+    context = sampling.context(n_threads, cancellation.check)
     positions, records = [], []
     for _ in range(n_iterations):
-        record = plan.sampler._iterate(chain, context)
-        if chain.iteration > plan.n_warmup:
+        record = sampling.sampler._iterate(chain, context)
+        if chain.iteration > sampling.n_warmup:
             positions.append(chain.position)
             records.append(record)
     chain.n_gradients += context.density.n_gradients

@@ -18,7 +18,7 @@ from ..callbacks import Callback, Progress, _as_callbacks
 from . import effort
 from .meetings import meet
 from .progress import progress_bar
-from .run import Leg, Plan, Run, advance
+from .run import Leg, Run, Sampling, advance
 from .workers import Cancellation, count_workers, workers_share_memory
 
 _WATCHED_ROUND_SECONDS = 0.4
@@ -40,11 +40,11 @@ class Controls:
 
 
 class Runner:
-    """Brings a run up to `plan.n_draws` draws, leaving the run it was given as it was."""
+    """Brings a run up to `sampling.n_draws` draws, leaving the run it was given as it was."""
 
-    def __init__(self, plan: Plan, run: Run, controls: Controls) -> None:
+    def __init__(self, sampling: Sampling, run: Run, controls: Controls) -> None:
         check_number("max_time", controls.max_time, optional=True)
-        self.plan = replace(plan, target=plan.target.in_coordinates(run.shear))
+        self.sampling = replace(sampling, target=sampling.target.in_coordinates(run.shear))
         self.controls = controls
         self.callbacks: Sequence[Callback] = _as_callbacks(controls.callbacks)
         self.n_workers = count_workers(controls.n_jobs)
@@ -53,7 +53,7 @@ class Runner:
             run.stopped_by == "a callback",
         )
         self.store = np.empty(
-            (plan.n_chains, self.plan.n_draws, plan.target.dimension), run.draws.dtype
+            (sampling.n_chains, self.sampling.n_draws, sampling.target.dimension), run.draws.dtype
         )
         self.store[:, : self.run.n_draws] = self.run.draws
         self.started = time.monotonic()
@@ -66,7 +66,7 @@ class Runner:
     @property
     def remaining(self) -> int:
         run = self.run
-        return self.warmup_left + self.plan.n_draws - run.n_draws + run.n_to_replace
+        return self.warmup_left + self.sampling.n_draws - run.n_draws + run.n_to_replace
 
     @property
     def warmup_left(self) -> int:
@@ -75,11 +75,11 @@ class Runner:
     @property
     def meetings(self) -> tuple[int, ...]:
         """Those of the run's warm-up, which may have been cut short."""
-        return replace(self.plan, n_warmup=self.run.n_warmup).warmup.meetings
+        return replace(self.sampling, n_warmup=self.run.n_warmup).warmup.meetings
 
     def execute(self) -> Run:
         controls, cancellation = self.controls, Cancellation()
-        n_tasks = min(self.n_workers, self.plan.n_chains)
+        n_tasks = min(self.n_workers, self.sampling.n_chains)
         n_threads = self.n_workers // n_tasks if workers_share_memory() else 1
         # On a cluster even a lone chain goes to a worker, which n_jobs=1 would prevent.
         pool = Parallel(n_tasks if workers_share_memory() else self.n_workers, prefer="threads")
@@ -94,8 +94,10 @@ class Runner:
             while self.remaining and not (self.run.stopped_by and self.run.n_draws):
                 size, began = self._next_round(), self.elapsed
                 run, task = self.run, delayed(advance)
-                plan = replace(self.plan, n_warmup=run.n_warmup, thinning=run.thinning)
-                self._absorb(pool(task(plan, c, size, n_threads, cancellation) for c in run.chains))
+                sampling = replace(self.sampling, n_warmup=run.n_warmup, thinning=run.thinning)
+                self._absorb(
+                    pool(task(sampling, c, size, n_threads, cancellation) for c in run.chains)
+                )
                 self.round_size, self.seconds_each = size, (self.elapsed - began) / size
                 self._reconsider()
                 bar.total = self.run.iteration + self.remaining
@@ -144,12 +146,14 @@ class Runner:
     def _reconsider(self) -> None:
         """What the chains decide together, from their draws alone, at set iterations."""
         if self.run.iteration in self.meetings:
-            self.run = meet(self.plan, self.run)
-            self.plan = replace(self.plan, target=self.plan.target.in_coordinates(self.run.shear))
+            self.run = meet(self.sampling, self.run)
+            self.sampling = replace(
+                self.sampling, target=self.sampling.target.in_coordinates(self.run.shear)
+            )
         if self.run.iteration == self.run.n_warmup:
-            self.plan.sampler._confer(self.run.chains, self.plan.trajectories)
-        if self.plan.may_extend and not (self.remaining or self.run.stopped_by):
-            self.run = effort.extended(self.run, self.plan, self.controls.monitored)
+            self.sampling.sampler._confer(self.run.chains, self.sampling.trajectories)
+        if self.sampling.may_extend and not (self.remaining or self.run.stopped_by):
+            self.run = effort.extended(self.run, self.sampling, self.controls.monitored)
 
     def _notify(self, hooks: list[Callable[[Progress], None]]) -> None:
         run = self.run
@@ -176,7 +180,7 @@ class Runner:
         if max_time and self.elapsed > max_time / 2 and warmup_ends > 0.9 * max_time:
             self._end_warmup()
         # A run whose warm-up is cut short is no longer the run that the checkpoint promises.
-        if self.controls.checkpoint and self.run.n_warmup == self.plan.n_warmup:
+        if self.controls.checkpoint and self.run.n_warmup == self.sampling.n_warmup:
             self.controls.checkpoint(self.run, bool(self.run.stopped_by) or not self.remaining)
 
     def _stop(self, cause: str) -> None:
@@ -188,15 +192,17 @@ class Runner:
         self.run = replace(self.run, n_warmup=min(self.run.n_warmup, self.run.iteration + 1))
 
     def _warn_if_cut_short(self) -> None:
-        run, plan = self.run, self.plan
-        if run.stopped_by == "a callback" or (not self.remaining and run.n_warmup == plan.n_warmup):
+        run, sampling = self.run, self.sampling
+        if run.stopped_by == "a callback" or (
+            not self.remaining and run.n_warmup == sampling.n_warmup
+        ):
             return
         self.run = replace(run, stopped_by="max_time")
         owed = ", before the chains had mixed" if run.n_to_replace else ""
         warnings.warn(
             f"Sampling stopped early to meet max_time={self.controls.max_time:g} s, with "
-            f"{run.n_warmup} of {plan.n_warmup} warm-up iterations and {run.n_draws} of "
-            f"{self.plan.n_draws} draws in each chain{owed}. Raise max_time to finish.",
+            f"{run.n_warmup} of {sampling.n_warmup} warm-up iterations and {run.n_draws} of "
+            f"{self.sampling.n_draws} draws in each chain{owed}. Raise max_time to finish.",
             UserWarning,
             stacklevel=2,
         )

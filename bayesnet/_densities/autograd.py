@@ -10,7 +10,7 @@ import torch
 from torch.nn.functional import softplus
 
 from .._model.data import Data
-from .._model.layout import Block, Hyperparameters, Layout, Role
+from .._model.layout import Block, Hyperparameters, Layout
 from .._model.model import Model
 from .._model.module import TORCH_DTYPES
 from .._model.perceptron import core_for
@@ -105,26 +105,30 @@ class TorchPosterior(Posterior):
         self.device = device
 
     def _rows(self, rows: np.ndarray | None) -> list[torch.Tensor]:
+        """The features, and then each head's targets and row weights."""
         if rows is None and "rows" in self._cache:
             return self._cache["rows"]
         data, chosen = self.data, slice(None) if rows is None else rows
         boost = 1 if rows is None else len(data) / len(rows)
-        arrays = (
-            self.network.features(data.inputs(chosen)),
-            data.targets[chosen],
-            boost * data.weights[chosen],
-        )
+        arrays = [self.network.features(data.inputs(chosen))]
+        for targets, response in zip(self.targets, data.responses, strict=True):
+            arrays += [targets[chosen], boost * response.row_weights[chosen]]
         tensors = [torch.from_numpy(array.astype(self.dtype)).to(self.device) for array in arrays]
         return self._cache.setdefault("rows", tensors) if rows is None else tensors
 
+    def _anchored(self, matrices: dict[str, torch.Tensor]) -> dict[int, torch.Tensor]:
+        """B'W h(y), for each output whose y is warped."""
+        found = {}
+        for head, anchors in zip(self.heads, self.anchors or (), strict=False):
+            if anchors is not None:
+                parameters = {k: v.double() for k, v in head.torch_parameters(matrices).items()}
+                levels = head.likelihood.levels(parameters, torch)
+                found[head.first_output] = levels.new_tensor(anchors) @ levels
+        return found
+
     def density(self, n_threads: int = 1, check: Callable[[], None] | None = None) -> Density:
         forward = self.network.torch_function(TORCH_DTYPES[self.dtype.name], self.device)
-        roles = [block.tensor.role for block in self.layout.blocks]
-        of_likelihood = [index for index, role in enumerate(roles) if role is Role.LIKELIHOOD]
-
-        def parameters_in(matrices: list[torch.Tensor]) -> torch.Tensor:
-            own = (matrices[index].flatten() for index in of_likelihood)
-            return torch.cat([matrices[0].new_empty(0), *own])
+        names = [block.tensor.name for block in self.layout.blocks]
 
         def unshear(position: torch.Tensor, shear: Shear) -> torch.Tensor:
             matrices = transform(self.layout, position)[0]
@@ -142,9 +146,10 @@ class TorchPosterior(Posterior):
             )
             along = position[shear.span].view(-1, len(offset)).T.double() @ basis.T
             weighed = (curvatures * outputs[: len(offset)]) @ directions.T
-            if self.anchors is not None:
-                levels = self.likelihood.levels(parameters_in(matrices).double(), torch)
-                weighed = weighed - levels.new_tensor(self.anchors) @ levels
+            if anchored := self._anchored(dict(zip(names, matrices, strict=True))):
+                weighed = weighed.clone()
+                for output, values in anchored.items():
+                    weighed[output] -= values
             change = (
                 offset + (response @ along[..., None] - covariance @ weighed[..., None])[..., 0]
             )
@@ -155,10 +160,14 @@ class TorchPosterior(Posterior):
         def log_posterior(position: torch.Tensor, rows: np.ndarray | None) -> torch.Tensor:
             plain = position if self.shear is None else unshear(position, self.shear)
             matrices, log_prior = transform(self.layout, plain)
-            inputs, targets, weights = self._rows(rows)
-            outputs = forward(matrices, inputs)
-            terms = self.likelihood.torch_log_density(outputs, targets, parameters_in(matrices))
-            return log_prior + _total(weights * terms)
+            (inputs, *outcomes), total = self._rows(rows), log_prior
+            outputs, named = forward(matrices, inputs), dict(zip(names, matrices, strict=True))
+            for head, targets, row_weights in zip(
+                self.heads, outcomes[::2], outcomes[1::2], strict=True
+            ):
+                terms = head.likelihood.torch_log_density(head.torch_chunk(outputs, named), targets)
+                total = total + _total(row_weights * terms)
+            return total
 
         def evaluate(position: np.ndarray, rows: np.ndarray | None, wants_gradient: bool) -> Any:
             # torch's distributions raise on a NaN, which here is only a divergence.

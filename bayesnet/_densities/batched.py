@@ -6,14 +6,12 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import stats
 
 from .._memory import total_memory
 from .._model.data import Data
-from .._model.likelihoods import Classes
 from .._model.model import Model
 from .._model.perceptron import core_for
-from .posterior import Posterior
+from .posterior import Posterior, core_rows
 from .slots import Narrowing
 
 if TYPE_CHECKING:
@@ -29,37 +27,34 @@ class BatchedPosterior(Posterior):
     def __init__(self, model: Model, data: Data, batch_size: int) -> None:
         super().__init__(model, data)
         # Unlike a Generator's, this stream is fixed for ever, so a stored run keeps its batches.
-        self.order = np.random.RandomState(0).permutation(np.flatnonzero(data.weights))
+        self.order = np.random.RandomState(0).permutation(np.flatnonzero(data.row_weights))
         self.n_batches = max(round(len(self.order) / batch_size), 1)
         edges = np.arange(self.n_batches + 1) * len(self.order) // self.n_batches
         batch_of = np.arange(self.n_batches).repeat(np.diff(edges))
         self.narrowing = Narrowing.of(model, data, self.order, batch_of)
 
     def density(self, n_threads: int = 1, check: Callable[[], None] | None = None) -> Density:
-        core, model, data = core_for(self.dtype), self.narrowing.model, self.narrowing.data
+        core, model = core_for(self.dtype), self.narrowing.model
         if "batches" not in self._cache:
-            rows = core.data(model.network, data.values, data.coding, data.targets, data.weights)
+            rows = core_rows(model, self.narrowing.data, self.targets)
             room = min(_MOST_PACKED_BYTES, total_memory() / 8) / (
                 len(self.order) * self._row_bytes()
             )
             batches = core.batches(rows, self.order, self.n_batches, int(room * self.n_batches))
             self._cache.setdefault("batches", batches)
-        return core.batched_posterior(self._cache["batches"], model.likelihood, model.layout, check)
+        return core.batched_posterior(self._cache["batches"], model.heads, model.layout, check)
+
+    @property
+    def can_separate(self) -> bool:
+        """Whether its log density may go on rising for as long as the fit grows sharper."""
+        return any(head.likelihood.can_separate for head in self.heads)
 
     def unexplained(self, position: np.ndarray) -> float:
-        """The share of y's variation, in ranks or in 0/1 classes, that this network leaves."""
-        rows, weights = self.data.take(self.order[:_PROBED_ROWS]), self.report(position[None])
-        outputs = self.network.outputs(weights, rows.cells())
-        parameters = self.model.parameters(weights)
+        """The share of y's variation that this network leaves."""
+        rows = self.data.take(self.order[:_PROBED_ROWS])
+        chunk = self.model.chunk(self.report(position[None]), rows.cells())
         with np.errstate(all="ignore"):
-            means = self.likelihood.mean_prediction(outputs, parameters)
-            if isinstance(self.likelihood, Classes):
-                y = rows.observed[:, None] == np.arange(means.shape[1])
-                share = ((y - means) ** 2).mean() / y.var(axis=0).mean()
-            else:
-                share = (
-                    1 - np.corrcoef(stats.rankdata([means[:, 0], rows.observed], axis=1))[0, 1] ** 2
-                )
+            share = self.model.likelihood.unexplained(chunk, rows.response)
         return float(share) if np.isfinite(share) else 1.0
 
     def _row_bytes(self) -> float:

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._memory import chunks
 from .._model.data import Data
-from .._model.layout import Block, Hyperparameters, Role
+from .._model.layout import Block, Hyperparameters
 from .._model.model import Model
-from .._model.perceptron import core_for
+from .._model.perceptron import Perceptron, core_for
 from .._model.shear import Shear
 from . import shearing
 from .base import Target
@@ -31,19 +31,20 @@ class Posterior(Target):
 
     def __init__(self, model: Model, data: Data) -> None:
         network, layout = model.network, model.layout
-        self.network, self.likelihood, self.layout = network, model.likelihood, layout
+        self.network, self.heads, self.layout = network, model.heads, layout
         self.dimension, self.n_free = layout.dimension, layout.n_free
         self.data, self.dtype, self.n_rows = data, model.dtype, len(data)
+        self.targets = model.targets(data)
         is_indicator = np.zeros(self.dimension, bool)
         for factor in layout.hyperparameters:
             is_indicator[factor.span] = factor.family == "indicator"
         self.discrete: np.ndarray = np.flatnonzero(is_indicator)
         self.model, self.shears = model, bool(shearing.sheared_blocks(model, len(data)))
-        if network.tensors[-1].layer > 0:
+        if network.n_layers > 1:
             self.horizon = _SHEARED_HORIZON if self.shears else _NETWORK_HORIZON
         self.shear: Shear | None = None
         self.directions: np.ndarray | None = None  # the shear's outputs for each row
-        self.anchors: np.ndarray | None = None
+        self.anchors: list[np.ndarray | None] | None = None  # for each head
         self._cache: dict[str, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -56,17 +57,26 @@ class Posterior(Target):
         for block in self.layout.blocks:
             spread = min(block.scale, block.rows**-0.5) * 0.5**attempt
             position[block.span] *= 10 * (spread if block.centered else spread / block.scale)
-        if self.network.added_tensors:
+        if isinstance(self.network, Perceptron) and not self.network.is_plain:
             # The outputs and the noise start tame, so that the chains' curvatures are alike.
-            for block in self.layout.blocks:
-                is_of_noise = block.tensor.role in (Role.NOISE, Role.LIKELIHOOD)
-                if is_of_noise or block.tensor.feeds_outputs(self.network.tensors[-1].layer):
-                    position[block.span] *= 0.1
-        last = self.layout.blocks[len(self.network.tensors) - 1]
-        output = self.likelihood.starting_output(self.data)
-        if output is not None and last.tensor.is_bias and not last.centered:
-            position[last.span] = output / last.scale
+            direct = {tensor for term in self.network.terms for tensor in term.output_tensors}
+            for tensor in direct.union(self.model.unit_tensors):
+                position[self.layout.block_of(tensor).span] *= 0.1
+            for head in self.heads:
+                position[head.span] *= 0.1
+        self._start_outputs(position)
         return position
+
+    def _start_outputs(self, position: np.ndarray) -> None:
+        """Set the last biases of any head for which zero is too far off."""
+        biases = self.network.last_biases
+        if biases is None or (block := self.layout.block_of(biases)).centered:
+            return
+        for head, response in zip(self.heads, self.data.responses, strict=True):
+            if (output := head.likelihood.starting_output(response)) is not None:
+                # A user's module may end in biases that are not one for each output.
+                units = head.units if len(self.heads) > 1 else slice(None)
+                position[block.span][units] = output / block.scale
 
     def _weights(self, positions: np.ndarray) -> np.ndarray:
         """Of plain positions."""
@@ -79,7 +89,7 @@ class Posterior(Target):
         for part in chunks(len(positions), self.shear.curvatures.size, 16):
             weights = self._weights(positions[part])
             outputs = shearing.all_outputs(self.model, self.data, weights)
-            outputs = shearing.to_cancel(self.model, self.data, weights, outputs)
+            outputs = shearing.to_cancel(self.model, self.targets, weights, outputs)
             plain[part] = self.shear.to_plain(positions[part], self.directions, outputs)
         return plain
 
@@ -93,16 +103,18 @@ class Posterior(Target):
         target.shear, target._cache = shear, self._cache
         if shear is not None:
             target.directions = shearing.directions_of(self.model, self.data, shear.basis)
-            target.anchors = shearing.anchors_of(self.model, self.data, shear, target.directions)
+            target.anchors = shearing.anchors_of(self.model, self.targets, shear, target.directions)
         return target
 
     def fit_shear(self, positions: list[np.ndarray]) -> tuple[Shear, list[np.ndarray]]:
         plain = self._plain(np.array(positions))
-        return shearing.fit_shear(self.model, self.data, plain, self._weights(plain), self.shear)
+        return shearing.fit_shear(
+            self.model, self.data, self.targets, plain, self._weights(plain), self.shear
+        )
 
     def scales(self, squares: np.ndarray) -> np.ndarray:
         assert self.shear is not None
-        return shearing.pooled_scales(self.model, self.shear, squares, self.data.weights.sum())
+        return shearing.pooled_scales(self.model, self.shear, squares, self.data.row_weights.sum())
 
     def update_held(
         self, position: np.ndarray, density: Density, rng: np.random.Generator, discrete: bool
@@ -143,17 +155,26 @@ def _flip_indicators(
             position[index] = before
 
 
+def core_rows(model: Model, data: Data, targets: list[np.ndarray]) -> object:
+    """The rows as the core takes them, with the heads' targets and weights side by side."""
+    row_weights = [response.row_weights for response in data.responses]
+    values = (
+        each[0].reshape(len(data), -1) if len(each) == 1 else np.column_stack(each)  # no copy
+        for each in (targets, row_weights)
+    )
+    return core_for(model.dtype).data(model.network, data.values, data.coding, *values)
+
+
 class NativePosterior(Posterior):
     def density(self, n_threads: int = 1, check: Callable[[], None] | None = None) -> Density:
-        core, data = core_for(self.dtype), self.data
+        core = core_for(self.dtype)
         # Chains share one packed copy of the rows. Packing is lazy, so an unused one costs nothing.
         if "rows" not in self._cache:
-            arrays = data.values, data.coding, data.targets, data.weights
-            self._cache.setdefault("rows", core.data(self.network, *arrays))
+            self._cache.setdefault("rows", core_rows(self.model, self.data, self.targets))
         shear = self.shear, self.directions
         return core.posterior(
             self._cache["rows"],
-            self.likelihood,
+            self.heads,
             self.layout,
             *shear,
             n_threads,

@@ -4,9 +4,8 @@ import numpy as np
 
 from .._memory import chunks
 from .._model.data import Data
-from .._model.layout import Block, Role
-from .._model.model import Model, parameter_span
-from .._model.perceptron import Perceptron
+from .._model.layout import Block
+from .._model.model import Model
 from .._model.shear import Shear, coarse
 
 # A sheared gradient keeps every row's activations, which beyond this takes too much memory.
@@ -23,34 +22,44 @@ _MULTIPLIER_POWER = 0.25
 
 def sheared_blocks(model: Model, n_rows: int) -> list[Block]:
     """The last biases and the skip path, if they can be sheared, which needs fixed scales."""
-    network = model.network
-    if not (isinstance(network, Perceptron) and network.skips and n_rows <= _MOST_ROWS):
+    if n_rows > _MOST_ROWS:
         return []
-    first = len(network.tensors) - network.fit_intercept
-    blocks = [b for b in model.layout.blocks[first:] if b.tensor.role in (Role.BIAS, Role.SKIP)]
+    blocks = map(model.layout.block_of, model.network.shearable)
     fixed = [block for block in blocks if not (block.links or block.centered)]
-    return fixed if any(block.tensor.role is Role.SKIP for block in fixed) else []
+    return [] if all(block.tensor.is_bias for block in fixed) else fixed
 
 
-def all_outputs(model: Model, data: Data, weights: np.ndarray) -> np.ndarray:
+def all_outputs(model: Model, data: Data, draws: np.ndarray) -> np.ndarray:
     """(draws, outputs, rows)"""
     parts = chunks(len(data), data.values.shape[1], least=1024)
-    return np.concatenate([model.network.outputs(weights, data.cells(p)) for p in parts], axis=2)
+    return np.concatenate([model.network.outputs(draws, data.cells(p)) for p in parts], axis=2)
 
 
-def to_cancel(model: Model, data: Data, weights: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-    """What a shear holds steady: the outputs or, if y is warped, their distances from it."""
-    if (anchors := model.likelihood.anchors(data.targets)) is None:
-        return outputs
-    levels = model.likelihood.levels(model.parameters(weights))
-    return outputs[:, :1] - (anchors @ levels.T).T[:, None]
+def to_cancel(
+    model: Model, targets: list[np.ndarray], draws: np.ndarray, outputs: np.ndarray
+) -> np.ndarray:
+    """What a shear holds steady: the last units or, if y is warped, their distances from it."""
+    parts = []
+    for head, own in zip(model.heads, targets, strict=True):
+        parts.append(outputs[:, head.units])
+        if (anchors := head.likelihood.anchors(own)) is not None:
+            levels = head.likelihood.levels(head.parameters_in(draws))
+            parts[-1] = parts[-1] - (anchors @ levels.T).T[:, None]
+    return np.concatenate(parts, axis=1)
 
 
-def anchors_of(model: Model, data: Data, shear: Shear, directions: np.ndarray) -> np.ndarray | None:
-    """If y is warped, the (directions, levels) matrix that takes the warp's levels to B'W h(y)."""
-    if (anchors := model.likelihood.anchors(data.targets)) is None:
-        return None
-    return (anchors.T @ (directions.astype(float) * shear.curvatures).T).T
+def anchors_of(
+    model: Model, targets: list[np.ndarray], shear: Shear, directions: np.ndarray
+) -> list[np.ndarray | None]:
+    """For each head with a warp, the (directions, levels) matrix that takes it to B'W h(y)."""
+    found: list[np.ndarray | None] = []
+    for head, own in zip(model.heads, targets, strict=True):
+        if (anchors := head.likelihood.anchors(own)) is None:
+            found.append(None)
+        else:
+            weighed = directions.astype(float) * shear.curvatures[head.units]
+            found.append((anchors.T @ weighed.T).T)
+    return found
 
 
 def _scales(blocks: list[Block]) -> np.ndarray:
@@ -59,30 +68,39 @@ def _scales(blocks: list[Block]) -> np.ndarray:
 
 def directions_of(model: Model, data: Data, basis: np.ndarray) -> np.ndarray:
     """Each direction's output for each row: the network's, with all its other weights at zero."""
-    blocks, n_outputs = sheared_blocks(model, len(data)), model.likelihood.n_outputs
+    blocks, n_outputs = sheared_blocks(model, len(data)), model.heads[-1].units.stop
     weights = np.zeros((len(basis), model.layout.dimension), model.dtype)
     weights[:, blocks[0].offset : blocks[-1].span.stop : n_outputs] = basis * _scales(blocks)
     return np.ascontiguousarray(all_outputs(model, data, weights)[:, 0])
 
 
 def fit_shear(
-    model: Model, data: Data, positions: np.ndarray, draws: np.ndarray, earlier: Shear | None
+    model: Model,
+    data: Data,
+    targets: list[np.ndarray],
+    positions: np.ndarray,
+    draws: np.ndarray,
+    earlier: Shear | None,
 ) -> tuple[Shear, list[np.ndarray]]:
     """`positions` are plain, and `draws` their weights. Also return the positions, sheared."""
     blocks, outputs = sheared_blocks(model, len(data)), all_outputs(model, data, draws)
-    each = model.likelihood.curvature(outputs, data.targets, model.parameters(draws))
-    curvatures, scales = (each * data.weights).astype(model.dtype), _scales(blocks)
+    by_head = [
+        head.likelihood.curvature(head.chunk(outputs, head.parameters_in(draws)), own)
+        * response.row_weights
+        for head, own, response in zip(model.heads, targets, data.responses, strict=True)
+    ]
+    curvatures, scales = np.vstack(by_head).astype(model.dtype), _scales(blocks)
     rows = data.spaced_rows(max(_MOST_DESIGN_VALUES // len(scales), 100))
     features = model.network.features(data.inputs(rows))
     design = np.hstack([np.ones((len(rows), len(scales) - features.shape[1])), features]) * scales
     basis = _leading_directions(design, curvatures[:, rows].mean(axis=0), earlier)
     directions = directions_of(model, data, basis)
-    sheared = to_cancel(model, data, draws, outputs)[:, : len(curvatures)]
+    sheared = to_cancel(model, targets, draws, outputs)
     return Shear.around(blocks[0].offset, basis, directions, curvatures, positions, sheared)
 
 
 def _leading_directions(
-    design: np.ndarray, weights: np.ndarray, earlier: Shear | None
+    design: np.ndarray, curvatures: np.ndarray, earlier: Shear | None
 ) -> np.ndarray:
     """Nearly the leading right singular vectors of the weighted (rows, coordinates) `design`.
 
@@ -92,7 +110,7 @@ def _leading_directions(
     fresh = np.random.default_rng(0).standard_normal((size, min(size, _MOST_DIRECTIONS)))
     basis = earlier.basis.T if earlier else fresh
     for _ in range(3):
-        basis = np.linalg.qr(design.T @ (weights[:, None] * (design @ basis)) + basis)[0]
+        basis = np.linalg.qr(design.T @ (curvatures[:, None] * (design @ basis)) + basis)[0]
     return np.ascontiguousarray(coarse(basis.T))
 
 
@@ -110,6 +128,8 @@ def pooled_scales(model: Model, shear: Shear, squares: np.ndarray, count: float)
     is_weight = np.arange(layout.n_free) < layout.blocks[-1].span.stop
     powers = np.where(is_weight, _METRIC_POWER, _MULTIPLIER_POWER)
     scales = np.maximum(curvatures[: layout.n_free], 1) ** -powers
-    span = parameter_span(model.network, model.likelihood)
-    scales[span] = 1 / np.sqrt(model.likelihood.parameter_curvatures(count, squares[span]))
+    for head in model.heads:
+        scales[head.span] = 1 / np.sqrt(
+            head.likelihood.parameter_curvatures(count, squares[head.span])
+        )
     return scales / np.median(scales)

@@ -11,7 +11,7 @@ import numpy as np
 from .._model.basis import Basis
 from .._model.coding import Coding
 from .._model.data import Data
-from .._model.layout import Block, Features, Layout, Role
+from .._model.layout import Block, Layout
 from .._model.model import Model
 from .._model.perceptron import Perceptron
 
@@ -37,7 +37,7 @@ class Narrowing:
         """`batch_of` has the batch of each of `rows`."""
         coding, layout, network = data.coding, model.layout, model.network
         assert isinstance(network, Perceptron)
-        blocks = [layout.blocks[0], *filter(_has_a_row_for_each_input, layout.blocks)]
+        blocks = [layout.block_of(t) for term in network.terms for t in term.input_tensors]
         # A centred input is on in every row, and a centred weight's prior is not standard normal.
         cells = [
             c
@@ -73,10 +73,6 @@ class Narrowing:
         per_input = (each[is_input] for each in (coding.fill, coding.mean, coding.scale))
         data = replace(data, values=values, coding=Coding(counts, *per_input))
         return cls(narrow, data, [(at, place[at], end - at) for at, end in edges.tolist()], columns)
-
-
-def _has_a_row_for_each_input(block: Block) -> bool:
-    return block.tensor.role in (Role.SKIP, Role.NOISE) and block.tensor.features is Features.MAIN
 
 
 def _deal(codes: np.ndarray, batch_of: np.ndarray, count: int) -> tuple[np.ndarray, ...]:

@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._model.chunk import Chunk
 from .._storage import models, pickles
 from .._tables.matrices import as_table
 from .metadata import changed_requests, own_requests
@@ -103,7 +104,7 @@ class NetworkEstimator(BaseEstimator):
             validate_data(self, table, skip_check_array=True, reset=False)
         return table
 
-    def _predict_with(self, X: Any, reduce: Callable[..., np.ndarray]) -> np.ndarray:
+    def _predict_with(self, X: Any, reduce: Callable[[Chunk], np.ndarray]) -> np.ndarray:
         """Apply `reduce` over all of X, as `Predictor.predict` does."""
         return self._fitted.predictor.predict(self._checked(X), reduce)
 

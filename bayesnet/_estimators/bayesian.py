@@ -6,25 +6,23 @@ from typing import Any, Self
 import numpy as np
 
 from .. import priors
+from .._chains.mixing import measure_mixing
 from .._chains.summary import Summary
 from .._fitted import report
 from .._fitted.posterior import PosteriorFit
 from .._fitted.predictor import rows_to_keep
 from .._fitted.unseen import Unseen
 from .._model.perceptron import Perceptron
-from .._options import Options, check_count, resolve
+from .._options import Options, check_count, is_auto, resolve
 from .._steps.arguments import Arguments
-from .._steps.diagnosing import diagnose
-from .._steps.likelihood_choice import has_exposures
+from .._steps.criteria import information_criteria
+from .._steps.criticism import criticize
 from .._steps.modelling import set_up
-from .._steps.reading import Targets
 from .._steps.repetition import weigh
 from .._steps.resuming import find_start
-from .._steps.reviewing import review
 from .._steps.running import jobs_for, run_chains
-from .._steps.sizing import is_auto
+from .._steps.tasks import Task
 from .._tables.matrices import as_table
-from .._tables.targets import as_counts
 from ..samplers import Sampler
 from ..samplers._names import NAMED, name_of
 from .base import FittedAttribute, NetworkEstimator
@@ -47,28 +45,28 @@ class BayesianEstimator(NetworkEstimator):
     # Older pickles lack these.
     architecture = robust_inputs = curves = skip_path = calibrate = "auto"
 
-    sampler_ = FittedAttribute(lambda fit: name_of(fit.setup.sampler))
+    sampler_ = FittedAttribute(lambda fit: name_of(fit.setup.plan.sampler))
     hidden_layer_sizes_ = FittedAttribute(_hidden_layer_sizes)
-    seed_movement_ = FittedAttribute(lambda fit: fit.check.movement)
+    seed_movement_ = FittedAttribute(lambda fit: fit.mixing.seed_movement)
     calibration_ = FittedAttribute(lambda fit: dict(fit.calibration))
-    ess_ = FittedAttribute(lambda fit: fit.mixing[0])
-    rhat_ = FittedAttribute(lambda fit: fit.mixing[1])
-    predictive_ess_ = FittedAttribute(lambda fit: fit.diagnosis.predictive_ess)
-    predictive_rhat_ = FittedAttribute(lambda fit: fit.diagnosis.predictive_rhat)
-    waic_ = FittedAttribute(lambda fit: fit.diagnosis.waic.deviance)
-    waic_se_ = FittedAttribute(lambda fit: fit.diagnosis.waic.standard_error)
-    p_waic_ = FittedAttribute(lambda fit: fit.diagnosis.waic.effective_parameters)
-    loo_ = FittedAttribute(lambda fit: fit.diagnosis.loo.deviance)
-    loo_se_ = FittedAttribute(lambda fit: fit.diagnosis.loo.standard_error)
-    p_loo_ = FittedAttribute(lambda fit: fit.diagnosis.loo.effective_parameters)
-    pareto_k_ = FittedAttribute(lambda fit: fit.diagnosis.loo.pareto_k)
+    ess_ = FittedAttribute(lambda fit: fit.ess_and_rhat[0])
+    rhat_ = FittedAttribute(lambda fit: fit.ess_and_rhat[1])
+    predictive_ess_ = FittedAttribute(lambda fit: fit.mixing.predictive_ess)
+    predictive_rhat_ = FittedAttribute(lambda fit: fit.mixing.predictive_rhat)
+    waic_ = FittedAttribute(lambda fit: fit.waic.deviance)
+    waic_se_ = FittedAttribute(lambda fit: fit.waic.standard_error)
+    p_waic_ = FittedAttribute(lambda fit: fit.waic.effective_parameters)
+    loo_ = FittedAttribute(lambda fit: fit.loo.deviance)
+    loo_se_ = FittedAttribute(lambda fit: fit.loo.standard_error)
+    p_loo_ = FittedAttribute(lambda fit: fit.loo.effective_parameters)
+    pareto_k_ = FittedAttribute(lambda fit: fit.loo.pareto_k)
     sample_stats_ = FittedAttribute(lambda fit: fit.run.statistics)
     divergences_ = FittedAttribute(lambda fit: fit.run.n_divergences)
     n_gradients_ = FittedAttribute(lambda fit: fit.run.n_gradients)
     step_size_ = FittedAttribute(lambda fit: fit.run.statistics["step_size"][:, -1])
     bfmi_ = FittedAttribute(lambda fit: fit.health.bfmi)
 
-    def _read_targets(self, y: Any, sample_weight: Any, n_rows: int) -> Targets:
+    def _read_task(self, y: Any, sample_weight: Any, n_rows: int) -> Task:
         raise NotImplementedError
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -90,22 +88,20 @@ class BayesianEstimator(NetworkEstimator):
         arguments = Arguments.of(self, hasattr(self, "_shares_checkpoint"))
         previous = self._fitted if arguments.warm_start and self.__sklearn_is_fitted__() else None
         table = as_table(X, previous.setup.encoder.names if previous else ())
-        targets = self._read_targets(y, sample_weight, table.shape[0])
-        if not has_exposures(arguments, targets):
-            targets = replace(targets, counts=as_counts(targets.counts))
-        setup, data = set_up(arguments, table, targets)
-        setup, evidence = weigh(arguments, setup, data)
-        start = find_start(arguments, setup, previous, table, targets)
+        task = self._read_task(y, sample_weight, table.shape[0])
+        setup, data = set_up(arguments, table, task)
+        setup, evidence = weigh(arguments, task, setup, data)
+        start = find_start(arguments, setup, previous, table, task)
         if start.setup is not setup:
-            data = start.setup.read_again(table, data)
+            data = start.setup.read_again(table, setup.encoder, data)
         setup, kept = start.setup, rows_to_keep(data)
         discounts = setup.discounts(evidence.repeats)
-        run = run_chains(arguments, start, replace(data, weights=data.weights * discounts), kept)
-        diagnosis = diagnose(
-            setup, run.draws, data, discounts, kept, jobs_for(arguments, setup.model)
-        )
-        fit = PosteriorFit(setup, kept, run, diagnosis, Unseen.of(setup.encoder, data))
-        self._keep(review(arguments, fit, data, discounts, evidence))
+        run = run_chains(arguments, start, data.reweighted(discounts), kept)
+        mixing = measure_mixing(setup.model, run.draws, kept)
+        n_jobs = jobs_for(arguments, setup.model)
+        criteria = information_criteria(setup, run.draws, data, discounts, n_jobs)
+        fit = PosteriorFit(setup, kept, run, mixing, *criteria, Unseen.of(setup.encoder, data))
+        self._keep(criticize(arguments, fit, data, discounts, evidence))
         self._fitted.warn_if_poor()
         return self
 

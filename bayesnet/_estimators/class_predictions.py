@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 from sklearn.base import ClassifierMixin
 
+from .._model.chunk import Chunk
 from .._options import check_number
 from .base import FittedAttribute, NetworkEstimator, uncertainty_frame
 
@@ -68,7 +69,7 @@ class ClassPredictions(ClassifierMixin, NetworkEstimator):
         ndarray of shape (n_draws, n_rows, n_classes)
         """
         draws = self._likelihood.predicted_draws
-        return self._predict_with(X, lambda *given: draws(*given).transpose(2, 0, 1)).swapaxes(0, 1)
+        return self._predict_with(X, lambda chunk: draws(chunk).transpose(2, 0, 1)).swapaxes(0, 1)
 
     def predict_proba_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
         """Predict a central credible interval for each class probability.
@@ -87,7 +88,7 @@ class ClassPredictions(ClassifierMixin, NetworkEstimator):
         check_number("coverage", coverage, below=1)
         levels = [(1 - coverage) / 2, (1 + coverage) / 2]
         draws = self._likelihood.predicted_draws
-        return self._predict_with(X, lambda *given: np.quantile(draws(*given), levels, 0).T)
+        return self._predict_with(X, lambda chunk: np.quantile(draws(chunk), levels, 0).T)
 
     def predict_uncertainty(self, X: Any) -> pd.DataFrame:
         """Split the entropy of each prediction, in nats, by its source.
@@ -103,8 +104,8 @@ class ClassPredictions(ClassifierMixin, NetworkEstimator):
             the disagreement between draws or members, which more data would reduce.
         """
 
-        def entropies(outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-            probabilities = self._likelihood.predicted_draws(outputs, parameters)
+        def entropies(chunk: Chunk) -> np.ndarray:
+            probabilities = self._likelihood.predicted_draws(chunk)
             total = special.entr(probabilities.mean(axis=0)).sum(axis=0)
             aleatoric = special.entr(probabilities).mean(axis=0).sum(axis=0)
             return np.column_stack([aleatoric, np.maximum(total - aleatoric, 0)])

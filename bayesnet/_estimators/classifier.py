@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._steps.reading import Targets, class_targets
+from .._steps.tasks import Classification, Task
 from .bayesian import BayesianEstimator
 from .class_predictions import ClassPredictions
 
@@ -29,10 +29,10 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
     n_chains : int, default=4
     n_warmup : int, default=75
         Iterations that each chain spends on tuning. They are not stored.
-    n_draws : int, default=225
-        Draws that each chain stores; left at 225, it means 25 under "adam_langevin". Under NUTS,
-        and with at least the default `n_chains`, `n_warmup` and `n_draws`, chains that have not
-        mixed go on for up to sixteen times as long, and are thinned to this number.
+    n_draws : int or "auto", default="auto"
+        Draws that each chain stores. "auto" is 225, or 25 under "adam_langevin". Under NUTS, and
+        with at least 4 chains, 75 warm-up iterations and 225 draws, chains that have not mixed go
+        on for up to sixteen times as long, and are thinned to this number.
     link : {"logit", "probit"}, default="logit"
         The link for two classes. More classes use a softmax.
     network : torch.nn.Module, optional
@@ -147,7 +147,7 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
         metric: str = "diag",
         n_chains: int = 4,
         n_warmup: int = 75,
-        n_draws: int = 225,
+        n_draws: Any = "auto",
         link: str = "logit",
         network: Any = None,
         fit_intercept: bool = True,
@@ -171,5 +171,5 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
     ) -> None:
         self._store_arguments(locals())
 
-    def _read_targets(self, y: Any, sample_weight: Any, n_rows: int) -> Targets:
-        return class_targets(y, sample_weight, n_rows, self.class_weight, self.link)
+    def _read_task(self, y: Any, sample_weight: Any, n_rows: int) -> Task:
+        return Classification.read(y, sample_weight, n_rows, self.class_weight, self.link).counted()

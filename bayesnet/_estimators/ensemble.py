@@ -4,7 +4,9 @@ from dataclasses import fields
 from typing import Any, Self
 
 from .._steps.modelling import build_perceptron, precision, torch_device
-from .._steps.reading import class_targets, encode
+from .._steps.reading import RawTable
+from .._steps.tasks import Classification
+from .._tables.encoder import Encoder
 from .._tables.matrices import as_table
 from .base import FittedAttribute
 from .class_predictions import ClassPredictions
@@ -87,20 +89,21 @@ class EarlyStoppingEnsembleClassifier(ClassPredictions):
         -------
         self
         """
-        from .._steps.training import Recipe, train  # It needs torch, which is slow to import.
+        # It needs torch, which is slow to import.
+        from .._steps.ensemble_training import Recipe, train
 
         recipe = Recipe(**{field.name: getattr(self, field.name) for field in fields(Recipe)})
         table = as_table(X)
-        targets = class_targets(y, sample_weight, table.shape[0], self.class_weight).as_weighted()
-        assert targets.likelihood is not None
-        reading = encode(table, targets, self.standardize)
+        task = Classification.read(y, sample_weight, table.shape[0], self.class_weight).weighted()
+        raw = RawTable.read(table, Encoder.survey(table, task.response.count > 0))
+        encoder, data = raw.encode(task.response, self.standardize)
         network = build_perceptron(
-            reading.data.coding.n_inputs,
+            data.coding.n_inputs,
             self.hidden_layer_sizes,
-            targets.likelihood.n_outputs,
+            task.of_classes.n_outputs,
             self.activation,
             self.fit_intercept,
         )
         hardware = precision(self.dtype), torch_device(self.device)
-        self._keep(train(recipe, reading, network, targets.likelihood, *hardware))
+        self._keep(train(recipe, encoder, data, network, task.of_classes, *hardware))
         return self

@@ -8,10 +8,12 @@ import pandas as pd
 from scipy import special
 from sklearn.base import RegressorMixin
 
+from .._model.chunk import Chunk
 from .._model.likelihoods import FOR_QUANTITIES
-from .._model.likelihoods.base import by_row
+from .._model.likelihoods.quantities import by_row
+from .._model.response import Response
 from .._options import check_count, check_number, entropy_from
-from .._steps.reading import Targets, quantity_targets
+from .._steps.tasks import Regression, Task
 from .._tables.targets import read_quantities
 from .base import FittedAttribute, uncertainty_frame
 from .bayesian import BayesianEstimator
@@ -93,7 +95,7 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
         metric: str = "diag",
         n_chains: int = 4,
         n_warmup: int = 75,
-        n_draws: int = 225,
+        n_draws: Any = "auto",
         network: Any = None,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -121,8 +123,8 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
         tags.target_tags.positive_only = kind is not None and kind.is_positive
         return tags
 
-    def _read_targets(self, y: Any, sample_weight: Any, n_rows: int) -> Targets:
-        return quantity_targets(y, sample_weight, n_rows)
+    def _read_task(self, y: Any, sample_weight: Any, n_rows: int) -> Task:
+        return Regression.read(y, sample_weight, n_rows, self.likelihood)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the mean of y.
@@ -212,13 +214,11 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
         table, likelihood = self._checked(X), self._likelihood
         values = read_quantities(y, table.shape[0])
         is_possible = likelihood.supports(values)
-        targets, done = likelihood.targets(np.where(is_possible, values, 1)), 0
+        targets = likelihood.targets(Response.of(np.where(is_possible, values, 1)))
 
-        def log_mean(outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-            nonlocal done
-            rows, done = slice(done, done + outputs.shape[2]), done + outputs.shape[2]
-            logs = by_row(likelihood.log_density(outputs, targets[rows], parameters))
-            return special.logsumexp(logs, axis=1) - np.log(len(parameters))
+        def log_mean(chunk: Chunk) -> np.ndarray:
+            logs = by_row(likelihood.log_density(chunk, targets[chunk.rows]))
+            return special.logsumexp(logs, axis=1) - np.log(logs.shape[1])
 
         logs = np.where(is_possible, self._fitted.predictor.predict(table, log_mean), -np.inf)
         return likelihood.with_leak(logs, values)
@@ -239,7 +239,7 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
         """
         check_count("n_samples", n_samples)
         rng, predictor = np.random.default_rng(entropy_from(random_state)), self._fitted.predictor
-        chosen = predictor.with_draws(np.resize(rng.permutation(len(predictor.weights)), n_samples))
+        chosen = predictor.with_draws(np.resize(rng.permutation(len(predictor.draws)), n_samples))
         return chosen.predict(self._checked(X), partial(self._likelihood.sample, rng=rng), rng)
 
     def predict_uncertainty(self, X: Any) -> pd.DataFrame:

@@ -7,30 +7,19 @@ from typing import Self
 
 import numpy as np
 
-from .._chains.health import Health
+from .._chains.health import Health, cure_for_poor_mixing
+from .._chains.mixing import Mixing, mixing_of_parameters
 from .._chains.run import Run
-from .._model.data import Data
+from .._model.criticism.check import Check
+from .._model.criticism.dispersion import overdispersion
+from .._model.data import Data, evenly_spaced
 from .._model.model import flatten
 from .._model.perceptron import Perceptron
 from ..diagnostics import Criterion
 from ..exceptions import MisfitWarning
-from .advice import cure_for_poor_mixing
-from .check import Check
-from .misfit import overdispersion
-from .mixing import mixing_of_weights
 from .predictor import Predictor
 from .setup import Setup
 from .unseen import Unseen
-
-
-@dataclass(frozen=True)
-class Diagnosis:
-    ess: np.ndarray | None  # A fit leaves these two until they are asked for.
-    rhat: np.ndarray | None
-    predictive_ess: np.ndarray
-    predictive_rhat: np.ndarray
-    waic: Criterion
-    loo: Criterion
 
 
 @dataclass(frozen=True)
@@ -38,7 +27,7 @@ class Findings:
     """What a compact fit remembers of the rows that it has dropped."""
 
     importances: np.ndarray
-    misfit: str
+    overdispersion: str
 
 
 @dataclass(frozen=True)
@@ -46,7 +35,9 @@ class PosteriorFit:
     setup: Setup
     kept: Data  # the training rows, or some that are evenly spaced
     run: Run
-    diagnosis: Diagnosis
+    mixing: Mixing
+    waic: Criterion
+    loo: Criterion
     unseen: Unseen | None
     calibration: dict[str, float] = field(default_factory=dict)
     check: Check = field(default_factory=Check)
@@ -61,15 +52,13 @@ class PosteriorFit:
         run = replace(
             run, chains=[chain.emptied() for chain in run.chains], draws=draws, shear=None
         )
-        findings = Findings(self.importances, self.misfit())
+        findings = Findings(self.importances, self.overdispersion())
         setup, model = self.setup, self.setup.model
         if not isinstance(model.network, Perceptron):
             setup = replace(setup, model=replace(model, network=model.network.without_rows()))
         kept = self.kept.take(np.arange(0))
-        diagnosis = replace(self.diagnosis, ess=self.mixing[0], rhat=self.mixing[1])
-        return replace(
-            self, setup=setup, kept=kept, run=run, diagnosis=diagnosis, findings=findings
-        )
+        mixing = replace(self.mixing, of_parameters=self.ess_and_rhat)
+        return replace(self, setup=setup, kept=kept, run=run, mixing=mixing, findings=findings)
 
     def require_whole(self, what: str) -> None:
         if self.findings:
@@ -79,11 +68,9 @@ class PosteriorFit:
             )
 
     @cached_property
-    def mixing(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each parameter's ESS and R-hat."""
-        if self.diagnosis.ess is None or self.diagnosis.rhat is None:
-            return mixing_of_weights(self.setup.model, self.run.draws)
-        return self.diagnosis.ess, self.diagnosis.rhat
+    def ess_and_rhat(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each parameter."""
+        return self.mixing.of_parameters or mixing_of_parameters(self.setup.model, self.run.draws)
 
     @cached_property
     def importances(self) -> np.ndarray:
@@ -93,34 +80,42 @@ class PosteriorFit:
     def predictor(self) -> Predictor:
         encoder, model = self.setup.encoder, self.setup.model
         likelihood = replace(model.likelihood, adjustments=self.calibration)
-        return Predictor(encoder, model.network, likelihood, flatten(self.run.draws), self.unseen)
+        head = replace(model.head, likelihood=likelihood)
+        return Predictor(encoder, model.network, head, flatten(self.run.draws), self.unseen)
 
     @property
     def health(self) -> Health:
-        mixing = self.diagnosis.predictive_ess, self.diagnosis.predictive_rhat
-        found = self.setup.sampler._problems(self.run.statistics)
-        cure = cure_for_poor_mixing(self.setup.model)
-        health = Health(self.run.draws, self.run.statistics, *mixing, "predictive ", found, cure)
-        if self.setup.sampler._should_mix:
-            return health
-        return replace(health, further_problems=self.check.unsteadiness(), should_mix=False)
+        plan, run, mixing = self.setup.plan, self.run, self.mixing
+        return Health(
+            *(run.draws, run.statistics, mixing.predictive_ess, mixing.predictive_rhat),
+            subject="predictive ",
+            further_problems=plan.sampler._problems(run.statistics),
+            cure=cure_for_poor_mixing(self.setup.model),
+            seed_movement=mixing.seed_movement if plan.is_minibatch else None,
+        )
 
-    def misfit(self) -> str:
-        """What shows that y is not of the likelihood's kind, with the cure; or ""."""
+    def overdispersion(self) -> str:
+        """What shows that y varies more than its likelihood can, with the cure; or ""."""
         if self.findings:
-            return self.findings.misfit
-        if self.setup.held_out is not None:  # Those rows show it directly.
+            return self.findings.overdispersion
+        # The rows that a minibatch fit holds out show it directly.
+        if self.setup.plan.is_minibatch or not self.setup.model.likelihood.has_fixed_dispersion:
             return ""
-        return overdispersion(self.predictor, self.kept, self.diagnosis.loo)
+        rows, logs = self.kept.spaced_rows(1000), self.loo.pointwise
+        if len(self.kept) < len(logs):
+            logs = logs[evenly_spaced(self.loo.weights, 1000)]
+        means = self.predictor.thinned(100).mean_of(self.kept.cells(rows))[:, 0]
+        return overdispersion(self.kept.response.take(rows), means, logs[rows])
 
     def problems(self) -> list[str]:
         """Those of the model, as opposed to the run."""
-        misfit = self.misfit()
-        return [f"y is overdispersed: {misfit}"] * bool(misfit) + self.check.problems
+        if found := self.overdispersion():
+            return [f"y is overdispersed: {found}", *self.check.problems]
+        return self.check.problems
 
     def verdict(self) -> str:
-        passed = "Left-out rows show no sign of a misfit." * bool(self.check.figures)
-        if not self.setup.sampler._should_mix:
+        passed = "Left-out rows show no sign of a misfit." if self.check.figures else ""
+        if self.setup.plan.is_minibatch:
             passed += " The credible bands are approximate."
         return self.health.verdict(self.problems(), passed)
 
@@ -134,10 +129,7 @@ class PosteriorFit:
 
     def named_draws(self) -> dict[str, np.ndarray]:
         model, draws = self.setup.model, self.run.draws
-        parameters = model.likelihood.named(model.parameters(draws))
-        lead = draws.shape[:2]
-        by_chain = {key: v.reshape(lead + v.shape[1:]) for key, v in parameters.items()}
-        return model.named(draws) | by_chain
+        return model.named(draws) | model.named_parameters(draws)
 
     def mean_multipliers(self, role: str) -> np.ndarray | None:
         """The posterior means of the first layer's multipliers in this role, if it has any."""

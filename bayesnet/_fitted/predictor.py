@@ -7,10 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from .._memory import chunks
+from .._model.chunk import Chunk
 from .._model.coding import Cells
 from .._model.data import Data
+from .._model.heads import Head
 from .._model.likelihoods import Likelihood
-from .._model.model import Network, output_chunks, parameter_span
+from .._model.model import Network, output_chunks, shifted
 from .._tables.encoder import Encoder
 from .unseen import Unseen
 
@@ -28,66 +30,66 @@ def rows_to_keep(data: Data) -> Data:
 class Predictor:
     encoder: Encoder
     network: Network
-    likelihood: Likelihood
-    weights: np.ndarray  # (draws or members, size); each row begins with the network's weights
+    head: Head
+    draws: np.ndarray  # (draws or members, size); each begins with the network's weights
     unseen: Unseen | None = None  # Without it, what is unseen counts as typical.
     numbers: np.ndarray | None = None  # of the draws, if they are not all of them in order
 
     @property
-    def parameters(self) -> np.ndarray:
-        """The likelihood's, as (draws, parameters)."""
-        return self.weights[:, parameter_span(self.network, self.likelihood)].astype(float)
+    def likelihood(self) -> Likelihood:
+        return self.head.likelihood
 
     @property
     def _numbers(self) -> np.ndarray:
-        return np.arange(len(self.weights)) if self.numbers is None else self.numbers
+        return np.arange(len(self.draws)) if self.numbers is None else self.numbers
 
     def with_draws(self, chosen: slice | np.ndarray) -> Self:
-        return replace(self, weights=self.weights[chosen], numbers=self._numbers[chosen])
+        return replace(self, draws=self.draws[chosen], numbers=self._numbers[chosen])
 
     def thinned(self, most: int) -> Self:
-        return self.with_draws(np.s_[:: -(-len(self.weights) // most)])
+        return self.with_draws(np.s_[:: -(-len(self.draws) // most)])
 
     def predict(
         self,
         table: Any,
-        reduce: Callable[[np.ndarray, np.ndarray], np.ndarray],
+        reduce: Callable[[Chunk], np.ndarray],
         rng: np.random.Generator | None = None,
     ) -> np.ndarray:
-        """Apply `reduce`, from outputs and parameters to (rows, ...), over a table's rows.
+        """Apply `reduce`, from a chunk to (rows, ...), over a table's rows.
 
         `rng` is for a result that is a random sample.
         """
-        result, done, parameters = np.empty(0), 0, self.parameters
+        result, parameters = np.empty(0), self.head.parameters_in(self.draws)
         self.encoder.check(table)
-        for _, block in self.encoder.blocks(table):
-            for outputs in self._outputs(block, rng):
-                part = reduce(self.likelihood.for_prediction(outputs, parameters), parameters)
-                if not done:
-                    result = np.empty((table.shape[0], *part.shape[1:]), part.dtype)
-                result[done : done + len(part)] = part
-                done += len(part)
+        for part, block in self.encoder.blocks(table):
+            for rows, outputs in self._outputs(block, rng):
+                chunk = self.head.chunk(outputs, parameters, shifted(rows, part.start))
+                values = reduce(self.likelihood.for_prediction(chunk))
+                if not chunk.rows.start:
+                    result = np.empty((table.shape[0], *values.shape[1:]), values.dtype)
+                result[chunk.rows] = values
         return result
 
-    def _outputs(self, block: np.ndarray, rng: np.random.Generator | None) -> Iterator[np.ndarray]:
+    def _outputs(
+        self, block: np.ndarray, rng: np.random.Generator | None
+    ) -> Iterator[tuple[slice, np.ndarray]]:
         encoder, unseen, cells = self.encoder, self.unseen, self.encoder.cells(block)
         if unseen is None or not (is_unseen := unseen.find(encoder, block)).any():
-            yield from (each for _, each in output_chunks(self.network, self.weights, cells))
+            yield from output_chunks(self.network, self.draws, cells)
             return
         # An unknown category would be spread over all of its column's, only to be replaced.
         cells.values[is_unseen] = 0
-        for rows, outputs in output_chunks(self.network, self.weights, cells):
+        for rows, outputs in output_chunks(self.network, self.draws, cells):
             odd = np.flatnonzero(is_unseen[rows])
-            for part in chunks(len(odd), len(self.weights) * block.shape[1] // 16):
-                draws, own = (self.weights, self._numbers), block[rows][odd[part]]
+            for part in chunks(len(odd), len(self.draws) * block.shape[1] // 16):
+                draws, own = (self.draws, self._numbers), block[rows][odd[part]]
                 outputs[..., odd[part]] = unseen.outputs(encoder, self.network, *draws, own, rng)
-            yield outputs
+            yield rows, outputs
 
     def mean_of(self, cells: Cells) -> np.ndarray:
-        outputs = self.likelihood.for_prediction(
-            self.network.outputs(self.weights, cells), parameters := self.parameters
-        )
-        return self.likelihood.mean_prediction(outputs, parameters)
+        outputs = self.network.outputs(self.draws, cells)
+        chunk = self.head.chunk(outputs, self.head.parameters_in(self.draws))
+        return self.likelihood.mean_prediction(self.likelihood.for_prediction(chunk))
 
     def importances(self, data: Data) -> np.ndarray:
         """How far the mean prediction moves when each column is shuffled, as shares."""
@@ -99,5 +101,5 @@ class Predictor:
             mixed = np.where(groups == column, shuffled, cells.values)
             moved = thinned.mean_of(Cells(cells.coding, mixed))
             distances = np.abs(moved - intact).sum(axis=1)
-            changes[column] = np.average(distances, weights=data.weights[rows])
+            changes[column] = np.average(distances, weights=data.row_weights[rows])
         return changes / (changes.sum() or 1)

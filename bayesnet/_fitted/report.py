@@ -10,7 +10,6 @@ import pandas as pd
 from .._chains.export import to_arviz
 from .._chains.summary import Summary, chain_table, describe_run
 from .._memory import require_memory
-from .._model.likelihoods import Quantities
 from .._model.model import Network
 from .._model.perceptron import Perceptron
 from ..diagnostics import Criterion
@@ -18,7 +17,8 @@ from .posterior import PosteriorFit
 
 
 def _mixing_table(fit: PosteriorFit) -> pd.DataFrame:
-    weights = replace(fit.health, ess=fit.mixing[0], rhat=fit.mixing[1])
+    ess, rhat = fit.ess_and_rhat
+    weights = replace(fit.health, ess=ess, rhat=rhat)
     return pd.DataFrame(
         [
             [np.min(health.ess), np.median(health.ess), health.high_rhat, np.max(health.rhat)]
@@ -33,7 +33,7 @@ def _criteria_table(fit: PosteriorFit) -> pd.DataFrame:
     return pd.DataFrame(
         [
             [c.deviance, c.standard_error, c.effective_parameters, c.unreliable.sum()]
-            for c in (fit.diagnosis.waic, fit.diagnosis.loo)
+            for c in (fit.waic, fit.loo)
         ],
         index=["WAIC", "LOO"],
         columns=["deviance", "standard error", "effective parameters", "unreliable rows"],
@@ -74,15 +74,16 @@ def _adjustments(fit: PosteriorFit) -> list[str]:
         f"{words[key]} {value:.3g}" for key, value in fit.calibration.items() if value != 1
     ]:
         notes.append(f"Calibration {' and '.join(done)}. WAIC and LOO are from before it.")
-    if (held_out := fit.setup.held_out) is not None:
-        movement = fit.check.movement
+    if fit.setup.plan.is_minibatch:
+        movement, held_out = fit.mixing.seed_movement, fit.setup.held_out
+        assert held_out is not None
         notes.append(
             "The chains of this minibatch sampler each keep near a network of their own, so R-hat "
             "is high and ESS is low, and more draws would not change that. "
             + f"Another seed would move a prediction by about {movement:.1%} of the spread of y. "
             * bool(np.isfinite(movement))
             + f"{len(held_out):,} rows were kept out of the fit, to check it on. WAIC and LOO are "
-            f"estimated from {np.count_nonzero(fit.diagnosis.loo.weights):,} rows."
+            f"estimated from {np.count_nonzero(fit.loo.weights):,} rows."
         )
     if fit.setup.correlation:
         notes.append(
@@ -122,12 +123,13 @@ def summarize(fit: PosteriorFit, title: str) -> Summary:
         ).T
     if not (columns := _column_table(fit)).empty:
         tables["Leading columns"] = columns
-    notes = health.notes() + _flagged_rows(fit.diagnosis.loo) + _adjustments(fit)
-    heading = f"{title}: {describe_run(fit.run, fit.setup.sampler)}"
+    notes = health.notes() + _flagged_rows(fit.loo) + _adjustments(fit)
+    heading = f"{title}: {describe_run(fit.run, fit.setup.plan.sampler)}"
     heading += f". Network: {_describe_network(fit.setup.model.network)}"
-    if isinstance(likelihood := fit.setup.model.likelihood, Quantities):
-        heading += f". Likelihood: {likelihood.describe()}"
-        notes += likelihood.notes()
+    likelihood = fit.setup.model.likelihood
+    if described := likelihood.describe():
+        heading += f". Likelihood: {described}"
+    notes += likelihood.notes()
     if fit.findings:
         heading += f". Compacted to {fit.run.draws[..., 0].size} draws"
     return Summary(heading, tables, notes, fit.verdict())
@@ -137,7 +139,7 @@ def export(fit: PosteriorFit) -> Any:
     fit.require_whole("to_arviz")
     draws = fit.run.draws
     groups = {"posterior": fit.named_draws(), "sample_stats": fit.run.statistics}
-    if len(fit.kept) < len(fit.diagnosis.waic.pointwise):
+    if len(fit.kept) < len(fit.waic.pointwise):
         warnings.warn(
             "The training data was too large to keep, so the log likelihood is left out. "
             "waic_ and loo_ still stand for every row.",
@@ -149,5 +151,5 @@ def export(fit: PosteriorFit) -> Any:
         require_memory(size, "The log likelihood", "Use waic_ and loo_, or fewer draws.")
         values = fit.setup.model.log_likelihood(fit.kept, draws)
         groups["log_likelihood"] = {"y": values.reshape(*draws.shape[:2], -1)}
-        groups["observed_data"] = {"y": fit.kept.observed}
+        groups["observed_data"] = {"y": fit.kept.response.y}
     return to_arviz(groups, {"y": ["row"]})

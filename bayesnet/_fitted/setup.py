@@ -1,6 +1,5 @@
 """All that decides a run's next draws, apart from the state of its chains."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +8,9 @@ import numpy as np
 from .._model.data import Data
 from .._model.model import Model
 from .._model.repeats import Repeats
+from .._model.response import Response
 from .._tables.encoder import Encoder
-from ..samplers import Sampler
+from .plan import Plan
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,13 @@ class Setup:
     """What the fit made of `given`. A run is continued with this, never with one made afresh."""
 
     given: Given
+    plan: Plan
     encoder: Encoder
     model: Model
-    sampler: Sampler
-    metric: str
-    n_chains: int
     standardize: bool
     # What each row counts for, if that is not what a new fit would make of the same weights.
     row_weights: np.ndarray | None = None
     correlation: float = 0.0  # of the noise in rows with the same inputs, which then count for less
-    most_gradients: float = math.inf  # that a chain spends of its own accord
     held_out: np.ndarray | None = None  # the rows that are kept aside to check the fit on
 
     def discounts(self, repeats: Repeats) -> np.ndarray:
@@ -48,8 +45,11 @@ class Setup:
             discounts[self.held_out] = 0
         return discounts
 
-    def read_again(self, table: Any, data: Data) -> Data:
-        """The same rows, as this setup's own encoder and likelihood see them."""
-        values = self.encoder.training_values(table)
-        weights = data.weights if self.row_weights is None else self.row_weights
-        return self.encoder.data(values, self.model.likelihood, data.observed, weights)
+    def read_again(self, table: Any, encoder: Encoder, data: Data) -> Data:
+        """The rows that `encoder` has made `data` of, as this setup sees them."""
+        values = data.values
+        if not self.encoder.fills_as(encoder):  # An earlier release read the table in another way.
+            values = self.encoder.training_values(table)
+        row_weights = data.row_weights if self.row_weights is None else self.row_weights
+        response = Response.of(data.response.y, row_weights, self.model.likelihood.of_rates)
+        return Data(values, self.encoder.coding, (response,))

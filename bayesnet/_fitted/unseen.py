@@ -32,15 +32,15 @@ class Unseen:
     @classmethod
     def of(cls, encoder: Encoder, data: Data) -> Self:
         cells, rows = np.flatnonzero(encoder.never_missing), data.spaced_rows(_MOST_ROWS)
-        values, weights = data.cells(rows).values[:, cells], data.weights[rows]
+        values, row_weights = data.cells(rows).values[:, cells], data.row_weights[rows]
         count = int(np.clip(len(rows) // 4, 2, _MOST_QUANTILES))
         quantiles = np.empty((len(cells), count), np.float32)
         for column, found in zip(values.T, quantiles, strict=True):
             order = np.argsort(column)
-            shares = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
+            shares = (row_weights[order].cumsum() - row_weights[order] / 2) / row_weights.sum()
             found[:] = np.interp((np.arange(count) + 0.5) / count, shares, column[order])
         scores = cls(cells, quantiles, np.empty((0, 0)))._scores(values[:, :_MOST_RELATED])
-        covariance = (scores.T * weights) @ scores / weights.sum()
+        covariance = (scores.T * row_weights) @ scores / row_weights.sum()
         # A few made-up independent rows keep chance correlations from being trusted.
         doubt = (len(covariance) + 2) / (len(covariance) + 2 + len(rows))
         covariance = (1 - doubt) * covariance + doubt * np.diag(covariance.diagonal() + 1e-3)
@@ -70,7 +70,7 @@ class Unseen:
         self,
         encoder: Encoder,
         network: Network,
-        weights: np.ndarray,
+        draws: np.ndarray,
         numbers: np.ndarray,
         block: np.ndarray,
         rng: np.random.Generator | None,
@@ -80,7 +80,7 @@ class Unseen:
         With `rng`, each row's gaps are drawn on their own, as a sum over rows needs them.
         """
         coding, known = encoder.coding, encoder.cells(block).values
-        values = np.repeat(known[None], len(weights), axis=0)
+        values = np.repeat(known[None], len(draws), axis=0)
         self._fill_numbers(values, np.isnan(block[:, self.cells]), numbers, rng)
         used = [cell for cell in coding.categorical if not encoder.is_ignored[cell]]
         for cell in used:
@@ -89,12 +89,12 @@ class Unseen:
             levels = _even_levels(numbers, len(rows), np.array([cell]), rng)[..., 0]
             values[:, rows, cell] = np.searchsorted(shares[:-1], levels)
         is_new = (block[:, used] < UNKNOWN).any(axis=1)
-        outputs = np.empty((len(weights), network.n_outputs, len(block)), weights.dtype)
+        outputs = np.empty((len(draws), network.n_outputs, len(block)), draws.dtype)
         if not is_new.all():
-            outputs[..., ~is_new] = network.outputs(weights, Cells(coding, values[:, ~is_new]))
+            outputs[..., ~is_new] = network.outputs(draws, Cells(coding, values[:, ~is_new]))
         if is_new.any():
             own = values[:, is_new], block[is_new]
-            outputs[..., is_new] = _of_new_categories(coding, used, network, weights, numbers, *own)
+            outputs[..., is_new] = _of_new_categories(coding, used, network, draws, numbers, *own)
         return outputs
 
     def _fill_numbers(
@@ -127,7 +127,7 @@ def _of_new_categories(
     coding: Coding,
     used: list[int],
     network: Network,
-    weights: np.ndarray,
+    draws: np.ndarray,
     numbers: np.ndarray,
     values: np.ndarray,
     block: np.ndarray,
@@ -136,7 +136,7 @@ def _of_new_categories(
 
     The blend has the mean of their outputs, and the spread of a Student-t prediction from them.
     """
-    fewest, chance = np.full(len(block), np.inf), np.empty((len(weights), len(block)))
+    fewest, chance = np.full(len(block), np.inf), np.empty((len(draws), len(block)))
     picks = []
     for cell in used:
         rows, count = np.flatnonzero(block[:, cell] < UNKNOWN), coding.counts[cell]
@@ -150,12 +150,12 @@ def _of_new_categories(
     width = 2 / (9 * (fewest - 1 + _ADDED_FREEDOM))
     ratio = np.maximum(1 - width + np.sqrt(width) * special.ndtri(chance), 0.4) ** 3
     contrast = np.sqrt(np.maximum((fewest + 1) / (fewest - 1) / ratio - 1 / len(_CONTRAST), 0))
-    blend = np.zeros((len(weights), network.n_outputs, len(block)))
+    blend = np.zeros((len(draws), network.n_outputs, len(block)))
     for index, sign in enumerate(_CONTRAST):
         for rows, cell, known in picks:
             values[:, rows, cell] = known[index]
         share = 1 / len(_CONTRAST) + sign * contrast
-        blend += share[:, None] * network.outputs(weights, Cells(coding, values))
+        blend += share[:, None] * network.outputs(draws, Cells(coding, values))
     return blend
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from .layout import Features
+
 
 @dataclass(frozen=True, eq=False)
 class Basis:
@@ -29,6 +31,16 @@ class Basis:
     def n_curves(self) -> int:
         """The features beyond the inputs' own."""
         return len(self.curve_inputs) + len(self.tail_inputs)
+
+    def sources(self, kind: Features) -> np.ndarray:
+        """The input that each feature of this kind comes from."""
+        if kind is Features.MAIN:
+            return np.arange(len(self.references))
+        return self.curve_inputs if kind is Features.CURVE else self.tail_inputs
+
+    def first_of(self, kind: Features) -> int:
+        kinds = list(Features)
+        return sum(len(self.sources(each)) for each in kinds[: kinds.index(kind)])
 
     def features(self, inputs: np.ndarray) -> np.ndarray:
         """From (rows, inputs) to (rows, features)."""

@@ -2,12 +2,14 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 
 from .._memory import CHUNK_VALUES, chunks, require_memory
 from .coding import Cells, Coding
+from .response import Response
 
 
 def measure(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -56,19 +58,31 @@ class Data:
 
     values: np.ndarray  # (rows, cells), float32 or float64
     coding: Coding
-    targets: np.ndarray  # as the likelihood sees them
-    weights: np.ndarray
-    observed: np.ndarray  # y before standardising, or the index of its class
+    responses: tuple[Response, ...]  # one for each head
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def response(self) -> Response:
+        """That of a lone target."""
+        (response,) = self.responses
+        return response
+
+    @cached_property
+    def row_weights(self) -> np.ndarray:
+        """What each row counts for in describing X: the most that it does for any target."""
+        return reduce(np.maximum, (response.row_weights for response in self.responses))
+
+    def reweighted(self, factors: np.ndarray) -> "Data":
+        return replace(self, responses=tuple(each.reweighted(factors) for each in self.responses))
 
     def cells(self, rows: slice | np.ndarray = slice(None)) -> Cells:
         return self.coding.cells(self.values[rows])
 
     def inputs(self, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
         """Dense, as torch needs them."""
-        n_rows, n_inputs = len(self.weights[rows]), self.coding.n_inputs
+        n_rows, n_inputs = len(self.row_weights[rows]), self.coding.n_inputs
         if n_rows * n_inputs > 64 * CHUNK_VALUES:
             require_memory(
                 20 * n_rows * n_inputs,
@@ -78,11 +92,11 @@ class Data:
         return self.cells(rows).dense()
 
     def take(self, rows: np.ndarray) -> "Data":
-        per_row = self.targets[rows], self.weights[rows], self.observed[rows]
-        return Data(np.asarray(self.values[rows]), self.coding, *per_row)
+        responses = tuple(response.take(rows) for response in self.responses)
+        return Data(np.asarray(self.values[rows]), self.coding, responses)
 
     def spaced_rows(self, count: int) -> np.ndarray:
-        return evenly_spaced(self.weights, count)
+        return evenly_spaced(self.row_weights, count)
 
 
 def evenly_spaced(weights: np.ndarray, count: int) -> np.ndarray:

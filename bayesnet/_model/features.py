@@ -68,7 +68,7 @@ class _Input:
         return feature / self.covariance(feature, feature) ** 0.5
 
 
-class _Part(NamedTuple):
+class _CellBasis(NamedTuple):
     """A cell's share of a basis. Its features are each input's main one, then curves and tails."""
 
     knots: np.ndarray
@@ -91,25 +91,27 @@ def build_basis(
     most_bins: Bins,
 ) -> Basis:
     coding = data.coding
-    rows = sample_rows(data.weights, len(coding.counts))
+    rows = sample_rows(data.row_weights, len(coding.counts))
     numeric = np.flatnonzero(coding.counts == 0)
     is_flag = is_indicator[coding.starts[numeric]]
-    bulks = [Bulk.of(values, data.weights[rows]) for values in data.cells(rows).values.T[numeric]]
+    bulks = [
+        Bulk.of(values, data.row_weights[rows]) for values in data.cells(rows).values.T[numeric]
+    ]
     # Values that differ only by rounding have no shape to follow.
     has_shape = ~is_flag & np.array(
         [len(b.values) > 2 and np.ptp(b.limits) > 1e-12 for b in bulks], bool
     )
-    in_all = round(np.clip(data.weights.sum() / 3, _FEWEST_IN_ALL, most_bins.in_all))
+    in_all = round(np.clip(data.row_weights.sum() / 3, _FEWEST_IN_ALL, most_bins.in_all))
     n_bins = min(most_bins.each, in_all // max(has_shape.sum(), 1)) if curves else 0
-    parts = {cell: _of_categories(coding, cell, robust) for cell in coding.categorical}
+    cells = {cell: _of_categories(coding, cell, robust) for cell in coding.categorical}
     for cell, bulk, shaped, flag in zip(numeric.tolist(), bulks, has_shape, is_flag, strict=True):
         each = _numeric(bulk, n_bins, robust) if shaped else _linear(bulk, flag, robust)
         each = _with_free_levels(each) if is_regression else each
-        parts[cell] = _of_input(_tamed(each) if robust else each)
-    return _assemble([parts[cell] for cell in sorted(parts)], robust)
+        cells[cell] = _of_input(_tamed(each) if robust else each)
+    return _assemble([cells[cell] for cell in sorted(cells)], robust)
 
 
-def _of_categories(coding: Coding, cell: int, robust: bool) -> _Part:
+def _of_categories(coding: Coding, cell: int, robust: bool) -> _CellBasis:
     """What `_linear` would make of each of its inputs, for all of them at once."""
     span, size = coding.span(cell), _ROBUST_INDICATOR_SIZE if robust else 1
     (off, on, _), shares = coding.levels[:, span], coding.fill[span]
@@ -118,7 +120,7 @@ def _of_categories(coding: Coding, cell: int, robust: bool) -> _Part:
     values = np.column_stack(
         [size * off - constants, size * on - constants, np.full(len(on), size)]
     )
-    return _Part(
+    return _CellBasis(
         knots=np.column_stack([off, on]).ravel(),
         n_knots=np.full(len(on), 2),
         references=is_usual.astype(int),
@@ -129,14 +131,14 @@ def _of_categories(coding: Coding, cell: int, robust: bool) -> _Part:
     )
 
 
-def _of_input(given: _Input) -> _Part:
+def _of_input(given: _Input) -> _CellBasis:
     lines = np.column_stack([given.main, *given.curve, *given.tails])
     reference = np.abs(given.knots - given.bulk.values[given.bulk.counts.argmax()]).argmin()
     constants = lines[reference].copy()
     lines[:-1] -= constants
     per_input = np.array([len(given.knots)]), np.array([reference]), given.reaches[None]
     variance, sizes = given.covariance(given.main, given.main), (len(given.curve), len(given.tails))
-    return _Part(given.knots, *per_input, sparse.coo_array(lines), constants, variance, *sizes)
+    return _CellBasis(given.knots, *per_input, sparse.coo_array(lines), constants, variance, *sizes)
 
 
 def _with_free_levels(given: _Input) -> _Input:
@@ -229,25 +231,25 @@ def _with_curve(given: _Input, edges: np.ndarray) -> _Input:
     )
 
 
-def _assemble(parts: list[_Part], robust: bool) -> Basis:
+def _assemble(cells: list[_CellBasis], robust: bool) -> Basis:
     kinds, sources, n_inputs = [], [], 0
-    for part in parts:
-        width = len(part.references)
-        kinds += [0] * width + [1] * part.n_curves + [2] * part.n_tails
-        sources += [n_inputs] * (width + part.n_curves + part.n_tails)
+    for cell in cells:
+        width = len(cell.references)
+        kinds += [0] * width + [1] * cell.n_curves + [2] * cell.n_tails
+        sources += [n_inputs] * (width + cell.n_curves + cell.n_tails)
         n_inputs += width
-    constants = sparse.coo_array(np.hstack([part.constants for part in parts])[None])
-    stacked = sparse.vstack([sparse.block_diag([part.lines for part in parts]), constants])
+    constants = sparse.coo_array(np.hstack([cell.constants for cell in cells])[None])
+    stacked = sparse.vstack([sparse.block_diag([cell.lines for cell in cells]), constants])
     ordered = sparse.csr_array(sparse.csc_array(stacked)[:, np.argsort(kinds, kind="stable")])
     ordered.eliminate_zeros()
     return Basis(
-        knots=np.concatenate([part.knots for part in parts]),
-        starts=np.cumsum(np.hstack([0, *(part.n_knots for part in parts)])),
-        references=np.concatenate([part.references for part in parts]),
-        reaches=np.concatenate([part.reaches for part in parts]),
+        knots=np.concatenate([cell.knots for cell in cells]),
+        starts=np.cumsum(np.hstack([0, *(cell.n_knots for cell in cells)])),
+        references=np.concatenate([cell.references for cell in cells]),
+        reaches=np.concatenate([cell.reaches for cell in cells]),
         lines=ordered,
         curve_inputs=np.compress(np.equal(kinds, 1), sources),
         tail_inputs=np.compress(np.equal(kinds, 2), sources),
-        variance=sum(part.variance for part in parts),
+        variance=sum(cell.variance for cell in cells),
         is_robust=robust,
     )

@@ -17,7 +17,7 @@ from .torch_prior import TorchPrior
 
 
 class Role(StrEnum):
-    """What a tensor does. The values are stored."""
+    """What a tensor does, as files record it."""
 
     LAYER = "layer"  # It feeds the units of its layer.
     BIAS = "bias"
@@ -49,11 +49,6 @@ class Tensor:
     @property
     def is_bias(self) -> bool:
         return self.role is Role.BIAS
-
-    def feeds_outputs(self, last_layer: int) -> bool:
-        """Whether it has a column for each of the last layer's units."""
-        in_a_layer = self.role in (Role.LAYER, Role.BIAS)
-        return self.role is Role.SKIP or (in_a_layer and self.layer == last_layer)
 
     @property
     def size(self) -> int:
@@ -104,6 +99,11 @@ class TensorPrior:
     sources: np.ndarray | None = None
     # The role of the first layer's multipliers, one for each column, that serve as its gate.
     gated_by: str | None = None
+
+    @property
+    def switch(self) -> str | None:
+        """The role of the multipliers that switch its columns on and off, if it has any."""
+        return "gate" if "gate" in self.factors else None
 
 
 @dataclass(frozen=True)
@@ -176,6 +176,9 @@ class Layout:
 
     def block(self, name: str) -> Block | None:
         return next((block for block in self.blocks if block.tensor.name == name), None)
+
+    def block_of(self, tensor: Tensor) -> Block:
+        return next(block for block in self.blocks if block.tensor.name == tensor.name)
 
     def named(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """Split the last axis of `values` into named views."""

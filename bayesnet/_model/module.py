@@ -10,7 +10,8 @@ import torch
 
 from .coding import Cells, Coding
 from .data import Data
-from .layout import Role, Tensor
+from .layout import Role, Tensor, TensorPrior
+from .terms import PriorChoice
 
 TORCH_DTYPES = {"float32": torch.float32, "float64": torch.float64}
 
@@ -27,6 +28,9 @@ class ModuleNetwork:
     behaviour: np.ndarray  # the outputs for them, under fixed sets of weights
 
     basis: ClassVar[None] = None
+    is_plain: ClassVar[bool] = True
+    shearable: ClassVar[tuple[Tensor, ...]] = ()
+    unit_tensors: ClassVar[tuple[Tensor, ...]] = ()  # Which they are is the module's own secret.
 
     @classmethod
     def adopt(cls, module: Any, data: Data, dtype: np.dtype) -> Self:
@@ -67,8 +71,15 @@ class ModuleNetwork:
         return np.allclose(found, other.behaviour, 0, 1e-4 * sizes, equal_nan=True)
 
     @property
-    def added_tensors(self) -> list[tuple[Tensor, np.ndarray]]:
-        return []
+    def n_layers(self) -> int:
+        return self.tensors[-1].layer + 1
+
+    @property
+    def last_biases(self) -> Tensor | None:
+        return self.tensors[-1] if self.tensors[-1].is_bias else None
+
+    def priors(self, choice: PriorChoice) -> list[tuple[Tensor, TensorPrior]]:
+        return [(tensor, choice.of_layer(tensor)) for tensor in self.tensors]
 
     def features(self, inputs: np.ndarray) -> np.ndarray:
         return inputs

@@ -1,28 +1,41 @@
-"""The fully connected network that the compiled core implements."""
+"""The built-in network, which the compiled core implements."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import TYPE_CHECKING
+from functools import cached_property
+from itertools import accumulate
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .basis import Basis
 from .coding import Cells
-from .layout import Features, Role, Tensor
+from .layout import Tensor, TensorPrior
+from .terms import Layers, NoisePath, PriorChoice, SkipPath, Term
 
 if TYPE_CHECKING:
     import torch
 
-ACTIVATIONS = ("relu", "tanh", "logistic", "identity", "gelu", "smooth_relu")
-Added = tuple[Tensor, np.ndarray]  # with the input that each of its rows comes from
+_ABSENT = -1
 
 
 def core_for(dtype: np.dtype) -> _core.Precision:
     return _core.float32 if dtype == np.float32 else _core.float64
+
+
+class Placement(NamedTuple):
+    """Where the core finds each tensor; see csrc/network/network.hpp."""
+
+    n_weights: int
+    layers: list[tuple[int, int]]  # the offsets of the weights, and of the biases
+    # A tensor's offset, and its first row, rows, first column and columns in the matrix that takes
+    # the features to the first layer's units, the skip path's outputs and the noise's.
+    patches: list[tuple[int, int, int, int, int]]
+    n_skipping: int
+    n_additive: int
 
 
 @dataclass(frozen=True)
@@ -32,44 +45,87 @@ class Perceptron:
     fit_intercept: bool
     basis: Basis | None = None  # If there is none, the first layer takes the inputs as they are.
     skips: bool = False  # whether the basis's features also go straight to the outputs
-    varies_noise: bool = False  # whether they also make one more output, with no layer between
+    n_noise_outputs: int = 0  # that they make as well
+
+    @cached_property
+    def layers(self) -> Layers:
+        return Layers(self.widths, self.activation, self.fit_intercept, self.basis)
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        terms: list[Term] = [self.layers]
+        if self.basis and self.skips:
+            terms.append(SkipPath(self.basis, self.widths[-1]))
+        if self.basis and self.n_noise_outputs:
+            terms.append(NoisePath(self.basis, self.n_noise_outputs))
+        return terms
+
+    @property
+    def _skip_tensors(self) -> list[Tensor]:
+        return self.terms[1].tensors if self.skips else []
+
+    @cached_property
+    def tensors(self) -> list[Tensor]:
+        """In their order in a draw, which is fixed here alone.
+
+        A shear moves the last biases and the skip path as one matrix, so those two lie together.
+        """
+        leading = [*self.layers.stack, *self._skip_tensors]
+        return leading + [t for term in self.terms for t in term.tensors if t not in leading]
+
+    @property
+    def n_layers(self) -> int:
+        return len(self.widths) - 1
 
     @property
     def n_outputs(self) -> int:
-        return self.widths[-1] + self.varies_noise
+        return self.widths[-1] + self.n_noise_outputs
 
     @property
-    def tensors(self) -> list[Tensor]:
-        tensors = []
-        for layer, (n_in, n_out) in enumerate(pairwise(self.widths)):
-            tensors.append(Tensor(f"weight_{layer}", (n_in, n_out), n_in, layer))
-            if self.fit_intercept:
-                tensors.append(Tensor(f"bias_{layer}", (n_out,), 1, layer, Role.BIAS))
-        return tensors
+    def is_plain(self) -> bool:
+        """Whether it has nothing but its layers' weights and biases."""
+        return len(self.tensors) == len(self.layers.stack)
 
     @property
-    def added_tensors(self) -> list[Added]:
-        """Those that follow the layers' own."""
-        if self.basis is None:
+    def last_biases(self) -> Tensor | None:
+        return self.layers.stack[-1] if self.fit_intercept else None
+
+    @property
+    def shearable(self) -> list[Tensor]:
+        """The last biases and the skip path, if there is one."""
+        if not self.skips:
             return []
-        sources = {
-            Features.MAIN: np.arange(self.widths[0]),
-            Features.CURVE: self.basis.curve_inputs,
-            Features.TAIL: self.basis.tail_inputs,
-        }
+        return [self.last_biases, *self._skip_tensors] if self.last_biases else self._skip_tensors
 
-        def tensors(role: Role, width: int, names: tuple[str, str, str]) -> list[Added]:
-            return [
-                (Tensor(name, (len(rows), width), len(rows), 0, role, features), rows)
-                for name, (features, rows) in zip(names, sources.items(), strict=True)
-                if len(rows) and name
-            ]
+    @property
+    def unit_tensors(self) -> list[Tensor]:
+        """Those that have a column for each of the last layer's units."""
+        return [t for term in self.terms if term.adds_to_units for t in term.output_tensors]
 
-        skip = tensors(Role.SKIP, self.widths[-1], ("skip", "skip_curve", "skip_tail"))
-        # The first layer's weights for the main features are among `self.tensors`.
-        first = tensors(Role.LAYER, self.widths[1], ("", "curve_0", "tail_0"))
-        noise = tensors(Role.NOISE, 1, ("noise", "noise_curve", "noise_tail"))
-        return skip * self.skips + first + noise * self.varies_noise
+    def priors(self, choice: PriorChoice) -> list[tuple[Tensor, TensorPrior]]:
+        owners = {tensor: term for term in self.terms for tensor in term.tensors}
+        return [(tensor, owners[tensor].prior_of(tensor, choice)) for tensor in self.tensors]
+
+    @cached_property
+    def placement(self) -> Placement:
+        *starts, n_weights = accumulate((tensor.size for tensor in self.tensors), initial=0)
+        at = {tensor.name: start for tensor, start in zip(self.tensors, starts, strict=True)}
+        layers = [(at[f"weight_{i}"], at.get(f"bias_{i}", _ABSENT)) for i in range(self.n_layers)]
+        n_skipping = self.widths[-1] if self.skips else 0
+        return Placement(n_weights, layers, self._patches(at), n_skipping, self.n_noise_outputs)
+
+    def _patches(self, offsets: dict[str, int]) -> list[tuple[int, int, int, int, int]]:
+        if (basis := self.basis) is None:
+            return []
+        of_units = [tensor for tensor in self.layers.tensors if tensor.layer == 0]
+        patches, column = [], 0
+        for tensors in (of_units, *(term.tensors for term in self.terms[1:])):
+            for tensor in tensors:
+                # The biases are the weights of one more feature, which is the constant.
+                row = basis.lines.shape[1] if tensor.is_bias else basis.first_of(tensor.features)
+                patches.append((offsets[tensor.name], row, tensor.rows, column, tensor.columns))
+            column += tensors[0].columns
+        return patches
 
     def features(self, inputs: np.ndarray) -> np.ndarray:
         """What `torch_function` takes."""
@@ -85,31 +141,14 @@ class Perceptron:
         """Return f(matrices, features) -> (..., rows, outputs); leading axes are a batch."""
         import torch
 
-        activations: dict[str, Callable[[torch.Tensor], torch.Tensor]] = {
-            "relu": torch.relu,
-            "tanh": torch.tanh,
-            "logistic": torch.sigmoid,
-            "identity": lambda values: values,
-            "gelu": torch.nn.functional.gelu,
-            "smooth_relu": lambda values: (values + 1).clamp(0, 2) ** 2 / 4 + (values - 1).relu(),
-        }
-        tensors, added = self.tensors, [tensor for tensor, _ in self.added_tensors]
-
         def forward(matrices: list[torch.Tensor], features: torch.Tensor) -> torch.Tensor:
-            others = list(zip(added, matrices[len(tensors) :], strict=False))
-            curves = [matrix for tensor, matrix in others if tensor.role is Role.LAYER]
-            values = features @ (torch.cat([matrices[0], *curves]) if curves else matrices[0])
-            for tensor, matrix in zip(tensors[1:], matrices[1:], strict=False):
-                if tensor.is_bias:
-                    values = values + matrix
+            named = {t.name: matrix for t, matrix in zip(self.tensors, matrices, strict=False)}
+            units, others = self.layers.torch_outputs(named, features), []
+            for term in self.terms[1:]:
+                if term.adds_to_units:
+                    units = units + term.torch_outputs(named, features)
                 else:
-                    values = activations[self.activation](values) @ matrix
-            if self.skips:
-                skip = torch.cat([m for tensor, m in others if tensor.role is Role.SKIP])
-                values = values + features @ skip
-            if self.varies_noise:
-                noise = torch.cat([m for tensor, m in others if tensor.role is Role.NOISE])
-                values = torch.cat([values, features @ noise], dim=-1)
-            return values
+                    others.append(term.torch_outputs(named, features))
+            return torch.cat([units, *others], dim=-1) if others else units
 
         return forward

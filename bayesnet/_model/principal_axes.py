@@ -32,7 +32,7 @@ def shared_directions(data: Data) -> np.ndarray:
 
 
 def _leading_axes(data: Data) -> np.ndarray:
-    share = data.weights / data.weights.sum()
+    share = data.row_weights / data.row_weights.sum()
     inputs = data.inputs()
     inputs = (inputs - share @ inputs) * np.sqrt(share)[:, None]
     variances = np.einsum("ri,ri->i", inputs, inputs)
@@ -45,7 +45,7 @@ def _leading_axes(data: Data) -> np.ndarray:
     # If the axes from one on were mere noise, it would not pass Marchenko and Pastur's edge.
     n_left = np.maximum(n_varying - rank, 1)
     noise = (n_varying - np.cumsum(strengths) + strengths) / n_left
-    edge = 1.05 * noise * (1 + np.sqrt(n_left / data.weights.sum())) ** 2
+    edge = 1.05 * noise * (1 + np.sqrt(n_left / data.row_weights.sum())) ** 2
     kept = np.logical_and.accumulate(strengths > np.maximum(edge, _SMALLEST_VARIANCE))
     axes = axes[kept] * strengths[kept, None] ** 0.25
     # A fixed sign and a coarse grid keep the rounding of one BLAS or another out of the posterior.

@@ -24,10 +24,10 @@ class Repeats:
 
     @classmethod
     def of(cls, data: Data, with_y: bool = False, weights: np.ndarray | None = None) -> Self:
-        counts = repeats_of(data.weights) if weights is None else weights
+        counts = repeats_of(data.response.count) if weights is None else weights
         groups, by_chance = np.zeros(len(data), np.int64), np.full(len(data), counts.sum())
         columns = _without_one_hot(data.values.T, counts > 0)
-        for column in (each for part in ([data.observed] * with_y, columns) for each in part):
+        for column in (each for part in ([data.response.y] * with_y, columns) for each in part):
             codes, distinct = pd.factorize(column)
             by_chance *= (np.bincount(codes, counts) / counts.sum())[codes]
             groups, found = pd.factorize(groups * len(distinct) + codes)

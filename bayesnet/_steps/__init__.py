@@ -1,5 +1,4 @@
-"""The steps of `fit`.
+"""The steps of `fit`, which docs/architecture.md lists in order.
 
-In order: reading, modelling, weighing repetition, resuming, running (or training), diagnosing and
-reviewing. Each is a function that returns a value, and changes nothing that it is given.
+Each is a function that returns a value, and changes nothing that it is given.
 """

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import Annotated, Any, Self, get_args
 
 from .._model.torch_prior import is_distribution
-from .._options import check_choice, check_count
+from .._options import check_choice, check_count, is_auto
 
 
 class Bearing(Enum):
@@ -36,7 +36,7 @@ class Arguments:
     metric: Annotated[str, Bearing.DRAWS]
     n_chains: Annotated[int, Bearing.DRAWS]
     n_warmup: Annotated[int, Bearing.DRAWS]
-    n_draws: Annotated[int, Bearing.DRAWS]
+    n_draws: Annotated[Any, Bearing.DRAWS]
     dtype: Annotated[Any, Bearing.DRAWS]
     calibrate: Annotated[Any, Bearing.CONTROL]
     backend: Annotated[str, Bearing.CONTROL]
@@ -72,7 +72,8 @@ class Arguments:
         check_choice("calibrate", given["calibrate"], ("auto", False, True))
         check_count("n_chains", given["n_chains"])
         check_count("n_warmup", given["n_warmup"], least=0)
-        check_count("n_draws", given["n_draws"])
+        if not is_auto(given["n_draws"]):
+            check_count('n_draws, unless it is "auto",', given["n_draws"])
         defaults = tuple(
             name
             for name, parameter in inspect.signature(type(estimator)).parameters.items()

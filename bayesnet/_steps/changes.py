@@ -7,7 +7,6 @@ import numpy as np
 
 from .._fitted.setup import Setup
 from .._model.layout import Layout
-from .._model.likelihoods import Classes, Likelihood
 from .._model.model import Model, Network
 from .._model.perceptron import Perceptron
 from .arguments import Bearing, names_of
@@ -31,24 +30,24 @@ def first_change(earlier: Setup, now: Setup) -> str | None:
         "standardize": lambda: earlier.standardize == now.standardize,
         "dtype": lambda: as_spelled("dtype") or before.dtype == after.dtype,
         "network": lambda: _same_network(before, after, same_model),
-        "likelihood": lambda: same_model or _same_likelihood(before.likelihood, after.likelihood),
+        "likelihood": lambda: same_model or before.likelihood.has_settings_of(after.likelihood),
         "prior": lambda: (
             (same_model or _outline(before.layout) == _outline(after.layout))
             and _same_torch_priors(before.layout, after.layout)
         ),
-        "sampler": lambda: as_spelled("sampler") or _same_settings(earlier.sampler, now.sampler),
-        "metric": lambda: as_spelled("metric") or earlier.metric == now.metric,
-        "n_chains": lambda: as_spelled("n_chains") or earlier.n_chains == now.n_chains,
+        "sampler": lambda: (
+            as_spelled("sampler") or _same_settings(earlier.plan.sampler, now.plan.sampler)
+        ),
+        "metric": lambda: as_spelled("metric") or earlier.plan.metric == now.plan.metric,
+        "n_chains": lambda: as_spelled("n_chains") or earlier.plan.n_chains == now.plan.n_chains,
     }
     return next((name for name, holds in tests.items() if not holds()), None)
 
 
 def carried_on(earlier: Setup, now: Setup) -> Setup:
     """The earlier setup, under the names that the columns, categories and classes have now."""
-    likelihood, labelled = earlier.model.likelihood, now.model.likelihood
-    if isinstance(likelihood, Classes) and isinstance(labelled, Classes):
-        likelihood = replace(likelihood, classes=labelled.classes)
-    model = replace(earlier.model, likelihood=likelihood)
+    pairs = zip(earlier.model.likelihoods, now.model.likelihoods, strict=True)
+    model = replace(earlier.model, likelihoods=tuple(own.labelled_as(new) for own, new in pairs))
     return replace(
         earlier, given=now.given, encoder=earlier.encoder.named_as(now.encoder), model=model
     )
@@ -64,19 +63,7 @@ def _shape(network: Network) -> Any:
     if not isinstance(network, Perceptron):
         return None
     is_robust = bool(network.basis and network.basis.is_robust)
-    return network.tensors, [t for t, _ in network.added_tensors], network.activation, is_robust
-
-
-def _same_likelihood(before: Likelihood, after: Likelihood) -> bool:
-    """In what the user can set; the rest is derived from y."""
-
-    def settings(each: Likelihood) -> list[float]:
-        given = 0 if each.learns_noise else each.log_noise + np.log(getattr(each, "unit", 1))
-        return [each.learns_noise, given, each.varies, each.degrees_of_freedom]
-
-    return type(before) is type(after) and np.allclose(
-        settings(before), settings(after), 1e-9, 1e-9
-    )
+    return network.tensors, network.activation, is_robust
 
 
 def _same_settings(before: Any, after: Any) -> bool:

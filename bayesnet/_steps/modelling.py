@@ -1,32 +1,34 @@
 """From arguments and data to a model, and to the density that samplers see."""
 
-import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._densities.batched import BatchedPosterior
 from .._densities.posterior import NativePosterior, Posterior
+from .._fitted.plan import Plan
 from .._fitted.predictor import rows_to_keep
 from .._fitted.setup import Given, Setup
 from .._memory import require_memory
 from .._model.data import Data, digest
 from .._model.features import build_basis
-from .._model.likelihoods import Likelihood, Quantities
-from .._model.model import Model, Network
-from .._model.perceptron import ACTIVATIONS, Perceptron
+from .._model.heads import heads_of
+from .._model.likelihoods import Likelihood
+from .._model.model import Model, Network, count_weights
+from .._model.perceptron import Perceptron
+from .._model.terms import ACTIVATIONS
 from .._options import check_choice, check_count
 from .._tables.encoder import Encoder
 from ..priors._applying import apply_prior
 from ..priors._base import Inputs
-from ..samplers import NUTS, AdamLangevin, Sampler
 from ..samplers._metrics import LARGEST_FULL_MATRIX
-from . import sizing
+from .architecture import Architecture, with_named_parts_only
 from .arguments import Arguments
-from .likelihood_choice import build_likelihood
-from .parts import Parts, with_named_parts_only
-from .reading import Reading, Targets, encode
+from .planning import plan_fit
+from .reading import PIPELINE_CURE, RawTable, with_sparse_columns_uncentered
+from .tasks import Task
 
 
 def precision(dtype: Any) -> np.dtype:
@@ -65,86 +67,93 @@ def _look_ups_pay(encoder: Encoder) -> bool:
     return len(encoder.groups) > 2.5 * n_look_ups + 10
 
 
-def _build_network(
-    arguments: Arguments, parts: Parts, reading: Reading, likelihood: Likelihood, sampler: Sampler
-) -> Network:
-    data, n_outputs = reading.data, likelihood.n_outputs
-    if arguments.network is not None:
-        from .._model.module import ModuleNetwork
+@dataclass(frozen=True)
+class _Builder:
+    """Makes a model of a table, under one architecture."""
 
-        return ModuleNetwork.adopt(arguments.network, data, precision(arguments.dtype))
-    fit_intercept = arguments.fit_intercept
-    sizes = sizing.hidden_widths(arguments, sampler, data, n_outputs)
-    network = build_perceptron(
-        data.coding.n_inputs, sizes, n_outputs, parts.activation, fit_intercept
-    )
-    if not (parts.need_basis or likelihood.varies or _look_ups_pay(reading.encoder)):
-        return network
-    basis = build_basis(
-        data,
-        reading.encoder.is_indicator,
-        parts.robust_inputs,
-        parts.curves,
-        isinstance(likelihood, Quantities),
-        sizing.bins_for(sampler, data),
-    )
-    return replace(network, basis=basis, skips=parts.skip_path, varies_noise=likelihood.varies)
+    arguments: Arguments
+    task: Task
+    plan: Plan
 
+    @cached_property
+    def architecture(self) -> Architecture:
+        return Architecture.of(self.arguments)
 
-def _build_model(
-    arguments: Arguments, parts: Parts, reading: Reading, likelihood: Likelihood, sampler: Sampler
-) -> Model:
-    network = _build_network(arguments, parts, reading, likelihood, sampler)
-    likelihood = likelihood.for_outputs(network.n_outputs)
-    if network.n_outputs != likelihood.n_outputs + likelihood.varies:
-        raise ValueError(
-            f"network gives {network.n_outputs} outputs for each row, but this target needs "
-            f"{likelihood.n_outputs}. Change its last layer."
+    def build(self, raw: RawTable) -> tuple[Encoder, Data, Model]:
+        arguments, architecture = self.arguments, self.architecture
+        cure = "pass robust_inputs=True" if arguments.network is None else PIPELINE_CURE
+        encoder, data = raw.encode(
+            self.task.response, arguments.standardize, architecture.robust_inputs, cure
         )
-    n_weights = sum(tensor.size for tensor in network.tensors)
-    require_memory(256 * n_weights, f"Sampling {n_weights:,} weights", "Reduce hidden_layer_sizes.")
-    variance = max(network.basis.variance, 1) if network.basis else 1
-    encoder, is_regression = reading.encoder, isinstance(likelihood, Quantities)
-    inputs = Inputs(
-        parts.has_tabular_prior, variance, encoder.is_indicator, encoder.groups, is_regression
+        if self.plan.is_minibatch:
+            encoder, data = with_sparse_columns_uncentered(encoder, data)
+        likelihood = self.task.likelihood(arguments, architecture, data)
+        return encoder, data, self._model(encoder, data, likelihood)
+
+    def _network(self, encoder: Encoder, data: Data, likelihood: Likelihood) -> Network:
+        arguments, architecture, sizes = self.arguments, self.architecture, self.plan.sizes
+        if arguments.network is not None:
+            from .._model.module import ModuleNetwork
+
+            return ModuleNetwork.adopt(arguments.network, data, precision(arguments.dtype))
+        assert sizes is not None
+        widths = data.coding.n_inputs, sizes.hidden_layers, likelihood.n_outputs
+        network = build_perceptron(*widths, architecture.activation, arguments.fit_intercept)
+        if not (architecture.needs_basis or likelihood.varies or _look_ups_pay(encoder)):
+            return network
+        basis = build_basis(
+            data,
+            encoder.is_indicator,
+            architecture.robust_inputs,
+            architecture.curves,
+            self.task.is_regression,
+            sizes.bins,
+        )
+        return replace(
+            network,
+            basis=basis,
+            skips=architecture.skip_path,
+            n_noise_outputs=int(likelihood.varies),
+        )
+
+    def _model(self, encoder: Encoder, data: Data, likelihood: Likelihood) -> Model:
+        network = self._network(encoder, data, likelihood)
+        likelihood = likelihood.for_outputs(network.n_outputs)
+        if network.n_outputs != likelihood.n_outputs + likelihood.varies:
+            raise ValueError(
+                f"network gives {network.n_outputs} outputs for each row, but this target needs "
+                f"{likelihood.n_outputs}. Change its last layer."
+            )
+        n_weights = count_weights(network)
+        require_memory(
+            256 * n_weights, f"Sampling {n_weights:,} weights", "Reduce hidden_layer_sizes."
+        )
+        inputs = Inputs(
+            is_tabular=self.architecture.has_tabular_prior,
+            variance=max(network.basis.variance, 1) if network.basis else 1,
+            is_indicator=encoder.is_indicator,
+            groups=encoder.groups,
+            is_regression=self.task.is_regression,
+        )
+        heads = heads_of([likelihood], n_weights)
+        layout = apply_prior(self.arguments.prior, network, heads, rows_to_keep(data), inputs)
+        return Model(network, (likelihood,), layout, precision(self.arguments.dtype))
+
+
+def set_up(arguments: Arguments, table: Any, task: Task) -> tuple[Setup, Data]:
+    survey = Encoder.survey(table, task.response.count > 0)
+    plan = plan_fit(arguments, task, len(survey.counts))
+    raw = RawTable.read(table, survey)
+    targets_digest = digest([task.response.y, task.given_weights])
+    given = Given(raw.digest(), targets_digest, arguments.spelled(), arguments.defaults)
+    # A full matrix is too slow for a large model, whose size is known only once it is built.
+    has_full_matrix = plan.sampler._learns_full_matrix(plan.metric)
+    encoder, data, model = _Builder(arguments, task, plan).build(
+        raw.copy() if has_full_matrix else raw
     )
-    layout = apply_prior(arguments.prior, network, likelihood, rows_to_keep(reading.data), inputs)
-    return Model(network, likelihood, layout, precision(arguments.dtype))
-
-
-def _read_and_model(
-    arguments: Arguments, table: Any, targets: Targets, sampler: Sampler
-) -> tuple[Reading, Model]:
-    parts = Parts.of(arguments)
-    cure = {"cure": "pass robust_inputs=True"} if arguments.network is None else {}
-    reading = encode(table, targets, arguments.standardize, parts.robust_inputs, **cure)
-    if isinstance(sampler, AdamLangevin):
-        reading = reading.with_sparse_columns_uncentered()
-    likelihood = targets.likelihood or build_likelihood(arguments, parts, reading.data)
-    data = replace(
-        reading.data, targets=likelihood.training_targets(targets.observed, targets.counts)
-    )
-    return replace(reading, data=data), _build_model(arguments, parts, reading, likelihood, sampler)
-
-
-def set_up(arguments: Arguments, table: Any, targets: Targets) -> tuple[Setup, Data]:
-    sampler = sizing.choose_sampler(arguments, int(np.count_nonzero(targets.counts)))
-    reading, model = _read_and_model(arguments, table, targets, sampler)
-    is_chosen = sizing.is_auto(arguments.sampler) and isinstance(sampler, AdamLangevin)
-    if is_chosen and not sizing.suits_minibatches(model):
-        # The first reading has given its warnings already.
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            reading, model = _read_and_model(arguments, table, targets, sampler := NUTS())
-    is_large = model.network.added_tensors and model.layout.n_free > LARGEST_FULL_MATRIX
-    if is_large and sampler._learns_full_matrix(arguments.metric):
-        reading, model = _read_and_model(with_named_parts_only(arguments), table, targets, sampler)
-    sampler = sizing.with_batch_size(sampler, reading.data)
-    targets_digest = digest([targets.observed, targets.weights])
-    given = Given(reading.table_digest, targets_digest, arguments.spelled(), arguments.defaults)
-    n_chains, standardize = int(arguments.n_chains), bool(arguments.standardize)
-    setup = Setup(given, reading.encoder, model, sampler, arguments.metric, n_chains, standardize)
-    bound = sizing.most_gradients(arguments, sampler, reading.data)
-    return replace(setup, most_gradients=bound), reading.data
+    if has_full_matrix and not model.network.is_plain and model.layout.n_free > LARGEST_FULL_MATRIX:
+        encoder, data, model = _Builder(with_named_parts_only(arguments), task, plan).build(raw)
+    return Setup(given, plan, encoder, model, bool(arguments.standardize)), data
 
 
 def reason_for_torch(model: Model, arguments: Arguments) -> str | None:
@@ -157,15 +166,15 @@ def reason_for_torch(model: Model, arguments: Arguments) -> str | None:
 
 
 def posterior_of(
-    model: Model, data: Data, arguments: Arguments, sampler: Sampler | None = None
+    model: Model, data: Data, arguments: Arguments, plan: Plan | None = None
 ) -> Posterior:
     """In the compiled core, unless something needs torch or the user asks for it."""
     reason = reason_for_torch(model, arguments)
     if reason and arguments.backend == "native":
         raise ValueError(f"backend='native' cannot take {reason}; use 'torch' or 'auto'.")
     if not reason and arguments.backend != "torch":
-        if isinstance(sampler, AdamLangevin) and sampler.batch_size:
-            return BatchedPosterior(model, data, sampler.batch_size)
+        if plan and plan.is_minibatch:
+            return BatchedPosterior(model, data, plan.sampler.get_params()["batch_size"])
         return NativePosterior(model, data)
     from .._densities.autograd import TorchPosterior
 

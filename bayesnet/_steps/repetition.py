@@ -8,12 +8,10 @@ from scipy import special
 
 from .._fitted.setup import Setup
 from .._model.data import Data, evenly_spaced, repeats_of
-from .._model.likelihoods import Quantities
 from .._model.repeats import Repeats
 from .._model.warping.tally import normal_scores
 from .arguments import Arguments
-from .likelihood_choice import chooses_likelihood
-from .sizing import rows_to_hold_out
+from .tasks import Task, chooses_likelihood
 
 _LEAST_SHARE = 0.2  # of the rows, that repeats must make up to matter
 _FEWEST_GROUPS, _MOST_GROUPS, _MOST_CELLS = 15, 300, 50
@@ -22,6 +20,7 @@ _LEAST_CORRELATION = 0.02  # Less is taken as none.
 # together make many, so there it takes more.
 _COPIES_BEYOND_CHANCE, _COPIES_OF_LEVELS, _MOST_LEVELS = 30, 3000, 16
 _LARGE_WEIGHT = 5  # on average
+_HELD_SHARE, _MOST_HELD, _FEWEST_OF_A_CLASS = 0.05, 2000, 20
 
 
 @dataclass(frozen=True)
@@ -30,16 +29,16 @@ class Evidence:
     problems: list[str]  # that the model cannot allow for
 
 
-def weigh(arguments: Arguments, setup: Setup, data: Data) -> tuple[Setup, Evidence]:
+def weigh(arguments: Arguments, task: Task, setup: Setup, data: Data) -> tuple[Setup, Evidence]:
     """Settle what each row counts for. A likelihood that was named takes them as they are given."""
     likelihood = setup.model.likelihood
-    repeats = Repeats.of(replace(data, weights=likelihood.n_observations(data.weights)))
+    repeats = Repeats.of(data)
     problems = [_overstated_evidence(data, repeats, likelihood.of_rates)]
-    correlation = _shared_noise(data, repeats) if isinstance(likelihood, Quantities) else 0.0
+    correlation = _shared_noise(data, repeats) if task.is_regression else 0.0
     if correlation and not chooses_likelihood(arguments):
         problems.append(_unmodelled_repeats(correlation, repeats))
         correlation = 0.0
-    held_out = None if setup.sampler._should_mix else rows_to_hold_out(likelihood, data, repeats)
+    held_out = _rows_to_hold_out(task, data, repeats) if setup.plan.is_minibatch else None
     setup = replace(setup, correlation=correlation, held_out=held_out)
     return setup, Evidence(repeats, [problem for problem in problems if problem])
 
@@ -50,7 +49,7 @@ def _shared_noise(data: Data, repeats: Repeats) -> float:
     A network would thread such groups, and take what is left for all of the noise. So this asks a
     smoother model: it is the posterior mean under Gaussian processes fitted to the groups' means.
     """
-    counts = repeats_of(data.weights)
+    counts = repeats_of(data.row_weights)
     is_repeat = repeats.beyond_chance()
     if np.average(is_repeat, weights=counts) < _LEAST_SHARE:
         return 0.0
@@ -59,7 +58,7 @@ def _shared_noise(data: Data, repeats: Repeats) -> float:
     # A column that names the groups gives each its own effect already.
     if n_groups < _FEWEST_GROUPS or data.coding.counts.max() >= n_groups / 2:
         return 0.0
-    ranks = np.unique(data.observed, return_inverse=True)[1]
+    ranks = np.unique(data.response.y, return_inverse=True)[1]
     scores = normal_scores(np.bincount(ranks, counts))[ranks]
     means = np.bincount(repeats.groups, counts * scores) / np.maximum(sizes, 1)
     deviations = scores - means[repeats.groups]
@@ -101,15 +100,16 @@ def _log_evidence(kernel: np.ndarray, y: np.ndarray, noise: np.ndarray) -> np.nd
 
 def _overstated_evidence(data: Data, repeats: Repeats, of_rates: bool) -> str:
     """If copies or weights count the same observation many times, say so, with the cure."""
-    is_counted = data.weights > 0
-    mean_weight = data.weights[is_counted].mean()
+    is_counted = data.row_weights > 0
+    mean_weight = data.row_weights[is_counted].mean()
     if mean_weight >= _LARGE_WEIGHT and not of_rates:
-        if _share_of_copies(data, data.weights) < 0.5:
+        if _share_of_copies(data, data.row_weights) < 0.5:
             return ""
         return (
             f"sample_weight averages {mean_weight:,.3g}, so these {is_counted.sum():,} rows count "
-            f"as {data.weights.sum():,.0f} observations, and the fit is surer than they can make "
-            "it; unless each row really was observed that often, divide the weights by their mean"
+            f"as {data.row_weights.sum():,.0f} observations, and the fit is surer than they can "
+            "make it; unless each row really was observed that often, divide the weights by their "
+            "mean"
         )
     if repeats.groups.max() + 1 > (1 - _LEAST_SHARE) * len(data):
         return ""
@@ -124,7 +124,7 @@ def _overstated_evidence(data: Data, repeats: Repeats, of_rates: bool) -> str:
 
 def _share_of_copies(data: Data, weights: np.ndarray) -> float:
     copies, rows = Repeats.of(data, with_y=True, weights=weights), data.spaced_rows(2000)
-    columns = [data.observed[rows], *data.values[rows].T[data.coding.counts == 0]]
+    columns = [data.response.y[rows], *data.values[rows].T[data.coding.counts == 0]]
     has_levels = max(len(pd.unique(column)) for column in columns) <= _MOST_LEVELS
     is_copy = copies.beyond_chance(_COPIES_OF_LEVELS if has_levels else _COPIES_BEYOND_CHANCE)
     surplus = is_copy * (1 - 1 / np.maximum(copies.sizes, 1))
@@ -142,7 +142,7 @@ def _share_of_copies(data: Data, weights: np.ndarray) -> float:
 
 def _twins_disagree(data: Data, copies: Repeats, weights: np.ndarray) -> bool:
     """Copies have one y. Rows that only happen to be alike agree little more than any two do."""
-    shares = np.bincount(pd.factorize(data.observed)[0], weights) / weights.sum()
+    shares = np.bincount(pd.factorize(data.response.y)[0], weights) / weights.sum()
     if len(shares) > _MOST_LEVELS:  # So many values do not agree by chance.
         return False
     n_twins, by_chance = Repeats.of(data, weights=weights).sizes - 1, shares @ shares
@@ -159,3 +159,14 @@ def _unmodelled_repeats(correlation: float, repeats: Repeats) -> str:
         "independent, so intervals for new rows are too narrow; add a column of categories that "
         "names each group, or use the default model, which allows for it"
     )
+
+
+def _rows_to_hold_out(task: Task, data: Data, repeats: Repeats) -> np.ndarray:
+    """Rows that were repeated on purpose stay together, and a rare class stays in the fit."""
+    is_open = data.row_weights > 0
+    if task.n_classes:
+        labels = data.response.y.astype(int)
+        is_open &= np.bincount(labels, is_open)[labels] >= _FEWEST_OF_A_CLASS
+    units = repeats.units()
+    lots = np.random.RandomState(1).random_sample(units.max() + 1)[units]
+    return np.flatnonzero(is_open & (lots < min(_HELD_SHARE, _MOST_HELD / max(is_open.sum(), 1))))

@@ -15,8 +15,7 @@ from .._storage.checkpoints import Call, Folder, Saved, Schedule, with_digest_of
 from .arguments import Arguments
 from .changes import carried_on, first_change
 from .modelling import posterior_of
-from .reading import Targets
-from .sizing import draws_to_store
+from .tasks import Task
 
 
 @dataclass(frozen=True)
@@ -29,19 +28,19 @@ class Start:
 
 
 def find_start(
-    arguments: Arguments, setup: Setup, previous: PosteriorFit | None, table: Any, targets: Targets
+    arguments: Arguments, setup: Setup, previous: PosteriorFit | None, table: Any, task: Task
 ) -> Start:
     entropy = entropy_from(arguments.random_state)
     # Without a seed any run is as good as another, so whichever was begun is resumed.
     seed = None if arguments.random_state is None else entropy
-    n_draws = draws_to_store(arguments, (previous.setup if previous else setup).sampler)
+    n_draws = (previous.setup if previous else setup).plan.n_draws(arguments.n_draws)
     start = Start(setup, Schedule(seed, int(arguments.n_warmup), n_draws), entropy)
     if previous is not None:
-        earlier = with_digest_of(previous.setup, setup, table, targets.weights)
+        earlier = with_digest_of(previous.setup, setup, table, task.given_weights)
         start = _warm(start, replace(previous, setup=earlier))
     if arguments.checkpoint is None:
         return start
-    return _from_checkpoint(start, arguments, table, targets)
+    return _from_checkpoint(start, arguments, table, task)
 
 
 def _warm(start: Start, previous: PosteriorFit) -> Start:
@@ -61,10 +60,10 @@ def _warm(start: Start, previous: PosteriorFit) -> Start:
     return replace(start, setup=carried_on(previous.setup, start.setup), schedule=schedule, run=run)
 
 
-def _from_checkpoint(start: Start, arguments: Arguments, table: Any, targets: Targets) -> Start:
+def _from_checkpoint(start: Start, arguments: Arguments, table: Any, task: Task) -> Start:
     folder = Folder(arguments.checkpoint, start.setup, start.schedule)
     posterior = partial(posterior_of, arguments=arguments)
-    call = Call(arguments, table, targets.observed, targets.weights, start.setup, posterior)
+    call = Call(arguments, table, task.response.y, task.given_weights, start.setup, posterior)
     # A generator gives each fit a new seed, so the same call could never find its own run by that.
     any_seed = is_generator(arguments.random_state) and not arguments.shares_checkpoint
     for saved in folder.candidates(call):
@@ -75,7 +74,7 @@ def _from_checkpoint(start: Start, arguments: Arguments, table: Any, targets: Ta
             return Start(setup, saved.schedule, start.entropy, run, saved.path)
     start = replace(start, checkpoint=folder.path)
     if (adapted := folder.adapted(call)) and _extends(adapted[1], start.run):
-        schedule = replace(start.schedule, n_draws=draws_to_store(arguments, adapted[0].sampler))
+        schedule = replace(start.schedule, n_draws=adapted[0].plan.n_draws(arguments.n_draws))
         return replace(start, setup=adapted[0], schedule=schedule, run=adapted[1])
     if not (arguments.shares_checkpoint or start.run):
         folder.require_no_other_run()
@@ -85,7 +84,9 @@ def _from_checkpoint(start: Start, arguments: Arguments, table: Any, targets: Ta
 def _is_same_run(saved: Saved, start: Start) -> bool:
     """An argument left at its default both times is unchanged, even if the default is not."""
     before, now = saved.setup.given, start.setup.given
-    untouched = set(before.defaults) & set(now.defaults)
+    # A call that spells out what was the default then is the same call too.
+    as_before = {name for name in before.defaults if before.arguments[name] == now.arguments[name]}
+    untouched = set(before.defaults) & set(now.defaults) | as_before
     arguments = now.arguments | {name: before.arguments[name] for name in untouched}
     budget = {name: getattr(saved.schedule, name) for name in untouched & {"n_warmup", "n_draws"}}
     return replace(start.schedule, **budget) == saved.schedule and not first_change(

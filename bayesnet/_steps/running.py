@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from .._chains.run import Plan, Run
+from .._chains.run import Run, Sampling
 from .._chains.runner import Controls, Runner
 from .._chains.workers import count_workers, default_jobs
+from .._fitted.plan import FULL_CHAINS, FULL_DRAWS, FULL_WARMUP
 from .._model.data import Data
 from .._model.model import Model
 from .._model.perceptron import Perceptron
@@ -20,17 +21,17 @@ from .modelling import posterior_of, reason_for_torch
 from .resuming import Start
 
 _SLOW_FIT_SECONDS = 600
-# The estimators' defaults. A user who asks for less wants a quick fit, converged or not.
-_FULL_WARMUP, _FULL_DRAWS, _FULL_CHAINS = 75, 225, 4
 
 
 def run_chains(arguments: Arguments, start: Start, data: Data, kept: Data) -> Run:
-    setup, schedule = start.setup, start.schedule
-    target = posterior_of(setup.model, data, arguments, setup.sampler)
+    setup, plan, schedule = start.setup, start.setup.plan, start.schedule
+    target = posterior_of(setup.model, data, arguments, plan)
     n_draws = schedule.n_held + schedule.n_draws
-    plan = Plan(target, setup.sampler, setup.metric, setup.n_chains, schedule.n_warmup, n_draws)
-    plan = replace(plan, may_extend=_may_extend(start), most_gradients=setup.most_gradients)
-    plan.check(schedule.n_held)
+    sampling = Sampling(
+        target, plan.sampler, plan.metric, plan.n_chains, schedule.n_warmup, n_draws
+    )
+    sampling = replace(sampling, may_extend=_may_extend(start), most_gradients=plan.most_gradients)
+    sampling.check(schedule.n_held)
     controls = Controls(
         jobs_for(arguments, setup.model),
         arguments.verbose,
@@ -39,11 +40,11 @@ def run_chains(arguments: Arguments, start: Start, data: Data, kept: Data) -> Ru
         Writer(start.checkpoint, setup, schedule) if start.checkpoint else None,
         partial(setup.model.monitored, kept),
     )
-    run = start.run or Run.fresh(plan, start.entropy)
+    run = start.run or Run.fresh(sampling, start.entropy)
     if run.n_draws < n_draws:  # Draws that a warm start began with all stay.
         run = replace(run, n_to_replace=0)
-    runner = Runner(plan, run, controls)
-    _warn_if_slow(plan, controls, runner.remaining)
+    runner = Runner(sampling, run, controls)
+    _warn_if_slow(sampling, controls, runner.remaining)
     return runner.execute()
 
 
@@ -54,21 +55,24 @@ def jobs_for(arguments: Arguments, model: Model) -> int | None:
 
 
 def _may_extend(start: Start) -> bool:
-    setup, schedule, network = start.setup, start.schedule, start.setup.model.network
+    plan, schedule, network = start.setup.plan, start.schedule, start.setup.model.network
     return (
         isinstance(network, Perceptron)
-        and len(network.widths) > 2
-        and setup.sampler._sets_own_effort()
+        and network.n_layers > 1
+        and plan.sampler._sets_own_effort()
         and not schedule.n_held
-        and schedule.n_warmup >= _FULL_WARMUP
-        and schedule.n_draws >= _FULL_DRAWS
-        and setup.n_chains >= _FULL_CHAINS
+        and schedule.n_warmup >= FULL_WARMUP
+        and schedule.n_draws >= FULL_DRAWS
+        and plan.n_chains >= FULL_CHAINS
     )
 
 
-def _warn_if_slow(plan: Plan, controls: Controls, n_iterations: int) -> None:
-    target = plan.target
-    if plan.sampler._uses_minibatches or (controls.max_time or math.inf) <= _SLOW_FIT_SECONDS:
+def _warn_if_slow(sampling: Sampling, controls: Controls, n_iterations: int) -> None:
+    target = sampling.target
+    if (
+        sampling.sampler._has_noisy_gradients
+        or (controls.max_time or math.inf) <= _SLOW_FIT_SECONDS
+    ):
         return
     density, timings = target.density(), []
     position = target.initial_position(0, 0, np.random.default_rng(0))
@@ -76,7 +80,11 @@ def _warn_if_slow(plan: Plan, controls: Controls, n_iterations: int) -> None:
         began = time.perf_counter()
         density(position)
         timings.append(time.perf_counter() - began)
-    n_passes = plan.n_chains * n_iterations * plan.sampler._cost(plan.trajectories.typical_steps)
+    n_passes = (
+        sampling.n_chains
+        * n_iterations
+        * sampling.sampler._cost(sampling.trajectories.typical_steps)
+    )
     seconds = min(timings) * n_passes / count_workers(controls.n_jobs)
     if seconds > _SLOW_FIT_SECONDS:
         warnings.warn(

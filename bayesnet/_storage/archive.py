@@ -17,7 +17,7 @@ from .._version import __version__
 from . import values
 from .atomic import replacing
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _MANIFEST = "manifest.json"
 # Version 1 compressed its manifest. Beyond the size of the file, it may have this many bytes, and
 # this many values, each of which takes some tens of bytes once parsed.

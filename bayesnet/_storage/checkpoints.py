@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from .._chains.run import Run
+from .._fitted.plan import FULL_DRAWS
 from .._fitted.setup import Setup
 from .._model.data import digest
 from .._model.perceptron import Perceptron
+from .._options import is_auto
 from . import archive, dense_tables, objects, schema, version2
 from .atomic import remove_abandoned
 from .code import Code, with_module, without_module
@@ -101,7 +103,8 @@ class Folder:
 
     def adapted(self, call: Call) -> tuple[Setup, Run] | None:
         """This call's run, if it lies in a file that is too old to say what its setup was."""
-        schedule = replace(self._schedule, n_draws=int(call.arguments.n_draws))
+        asked = call.arguments.n_draws
+        schedule = replace(self._schedule, n_draws=FULL_DRAWS if is_auto(asked) else int(asked))
         return find_run(self.directory, schedule.as_list(), call)
 
     def require_no_other_run(self) -> None:

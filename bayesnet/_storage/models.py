@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from ..callbacks import StopAtESS
-from . import archive, objects, schema, version2
+from . import archive, objects, schema, version2, version3
 from .code import Code, other_module, with_module, without_module
 from .version1 import files as version1
 
@@ -53,6 +53,10 @@ def read(path: str | os.PathLike[str], code: Code) -> StoredModel:
             content = reader.content(partial(objects.revive, code))
         if reader.version == 2:
             content["fit"] = version2.upgrade_fit(content["fit"])
+        if reader.version <= 3:
+            content["parameters"] = version3.upgrade_parameters(
+                content["parameters"], content["fit"]
+            )
         parameters, network = content["parameters"], content["fit"]["network"]
         fit: Any = schema.build_fit(content["fit"] | {"network": with_module(network, code)})
         if network["kind"] == "module":

@@ -4,7 +4,7 @@ import sys
 from types import ModuleType
 from typing import Any
 
-from . import schema, version2
+from . import schema, version2, version3
 from .archive import FORMAT_VERSION, require_readable
 from .version1 import upgrade
 
@@ -34,6 +34,8 @@ def unpack(state: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         require_readable(fit["format_version"], "This pickle")
         if fit["format_version"] == 2:
             fit = version2.upgrade_fit(fit)
+        if fit["format_version"] <= 3:
+            state = version3.upgrade_parameters(state, fit)
     else:
         return None, state
     return schema.build_fit(fit), {name: v for name, v in state.items() if name not in fitted}

@@ -11,8 +11,6 @@ import pandas as pd
 
 from .._memory import chunks, require_memory
 from .._model.coding import LARGEST_INPUT, UNKNOWN, Cells, Coding
-from .._model.data import Data, digest
-from .._model.likelihoods import Likelihood
 from .categories import Categories
 from .matrices import column_names, dense_rows, feature_names, refuse_infinity
 from .readers import Reader
@@ -45,21 +43,6 @@ class Encoder:
     ignored: tuple[int, ...] = ()  # the inputs that never varied in training
 
     @classmethod
-    def fit(
-        cls, table: Any, weights: np.ndarray, standardized: bool, robust: bool, cure: str
-    ) -> tuple[Self, np.ndarray, str]:
-        """Also return `training_values`, and a digest of the table.
-
-        The digest is taken before any arithmetic that machines differ in. `cure` is what to advise
-        for a column that outliers crush.
-        """
-        encoder = cls.survey(table, weights > 0)
-        values = encoder.raw_values(table)
-        identity = digest(values[rows] for rows in chunks(*values.shape))
-        encoder = encoder.scaled(values, weights, standardized, robust, cure)
-        return encoder, encoder._complete_all(values, table), identity
-
-    @classmethod
     def survey(cls, table: Any, is_counted: np.ndarray) -> Self:
         """Find each column's reader and gaps."""
         _require_room(table, table.shape[1])
@@ -86,7 +69,10 @@ class Encoder:
         robust: bool,
         cure: str = "",
     ) -> Self:
-        """A surveyed encoder, with the fill and the scaling of its `raw_values`."""
+        """A surveyed encoder, with the fill and the scaling of its `raw_values`.
+
+        `cure` is what to advise for a column that outliers crush.
+        """
         scaling, names = plain_scaling(values, weights), [self.names[i] for i in self.cell_columns]
         is_numeric = (self.counts == 0) & (np.arange(len(names)) < len(names) - len(self.flagged))
         if not standardized:
@@ -180,11 +166,14 @@ class Encoder:
         is_indicator[len(is_indicator) - len(self.flagged) :] = True
         return is_indicator
 
-    def data(
-        self, values: np.ndarray, likelihood: Likelihood, observed: np.ndarray, weights: np.ndarray
-    ) -> Data:
-        targets = likelihood.training_targets(observed, weights)
-        return Data(values, self.coding, targets, weights, observed)
+    def fills_as(self, other: "Encoder") -> bool:
+        """Whether the two make the same `training_values` of a table."""
+        is_alike = (self.readers, self.flagged, self.ignored) == (
+            other.readers,
+            other.flagged,
+            other.ignored,
+        )
+        return is_alike and np.array_equal(self.fill, other.fill)
 
     def named_as(self, other: "Encoder") -> Self:
         """This map, for a table that has the same values under other names."""
@@ -200,7 +189,7 @@ class Encoder:
 
     def training_values(self, table: Any) -> np.ndarray:
         """The cells, filled in but not standardised: `table` itself, if it will do."""
-        return self._complete_all(self.raw_values(table), table)
+        return self.complete_all(self.raw_values(table), table)
 
     def raw_values(self, table: Any) -> np.ndarray:
         """Neither filled in nor standardised."""
@@ -242,7 +231,8 @@ class Encoder:
             ]
         )
 
-    def _complete_all(self, values: np.ndarray, table: Any) -> np.ndarray:
+    def complete_all(self, values: np.ndarray, table: Any) -> np.ndarray:
+        """From the `raw_values` of a table to its `training_values`, in place."""
         if values is not table:
             for rows in chunks(*values.shape):
                 values[rows] = self.complete(values[rows])

@@ -21,8 +21,7 @@ _MOST_UNRELIABLE_SHARE = 0.01
 
 
 def criterion_of(model: BayesianEstimator, name: str) -> Criterion:
-    diagnosis = model._fitted.diagnosis
-    return diagnosis.loo if name == "loo" else diagnosis.waic
+    return model._fitted.loo if name == "loo" else model._fitted.waic
 
 
 def is_reliable(model: BayesianEstimator, criterion: Criterion) -> bool:

@@ -20,7 +20,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._options import check_choice
 from .._steps.arguments import Arguments
-from .._steps.likelihood_choice import chooses_likelihood
+from .._steps.tasks import chooses_likelihood
 from ._comparing import CRITERIA, chose_other_scale, criterion_of, is_reliable, mixed_scales
 from ._wrapped import final_step
 

@@ -1,16 +1,17 @@
 """From an estimator's ``prior`` argument to the layout of a model's weights and their priors."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from .._model.data import Data
-from .._model.layout import Layout, Role, Tensor, TensorPrior, build_layout
-from .._model.likelihoods import Likelihood
+from .._model.heads import Head
+from .._model.layout import Layout, Tensor, TensorPrior, build_layout
 from .._model.model import Network
 from .._model.torch_prior import TorchPrior, is_distribution
 from .._options import resolve
 from ._ard import ARD
-from ._base import Inputs, Prior, describe_noise
+from ._base import Inputs, Prior
 from ._normal import Normal, NormalInverseGamma, ScaledNormal
 from ._sparse import Horseshoe, RegularizedHorseshoe, SpikeAndSlab
 from ._tabular import Tabular
@@ -35,11 +36,42 @@ class _FromTorch(Prior):
         return TensorPrior(centered=True, torch_prior=self.torch_prior)
 
 
+@dataclass(frozen=True)
+class _Choice:
+    """The user's prior for each layer, as a network's terms ask it."""
+
+    by_layer: list[Prior]
+    first_tensor: Tensor
+
+    @property
+    def first(self) -> TensorPrior:
+        return self.of_layer(self.first_tensor)
+
+    @property
+    def skip_scale(self) -> float:
+        return self.by_layer[0]._skip_scale()
+
+    def of_layer(self, tensor: Tensor) -> TensorPrior:
+        is_last = tensor.layer == len(self.by_layer) - 1
+        return self.by_layer[tensor.layer]._describe(tensor, is_last)
+
+    def of_curves(self, tensor: Tensor) -> TensorPrior:
+        return self.by_layer[0]._describe_curves(tensor, self.first)
+
+
+def is_smooth(prior: Any) -> bool:
+    """Whether the core has a gradient in all that an estimator's `prior` argument brings."""
+    return not any(
+        is_distribution(choice) or resolve("prior", choice, NAMED, Prior)._holds_still(layer)
+        for layer, choice in enumerate(prior if isinstance(prior, list | tuple) else [prior])
+    )
+
+
 def apply_prior(
-    prior: Any, network: Network, likelihood: Likelihood, data: Data, inputs: Inputs
+    prior: Any, network: Network, heads: Sequence[Head], data: Data, inputs: Inputs
 ) -> Layout:
-    """`prior` is an estimator's argument. The likelihood's parameters bring their own priors."""
-    n_layers = network.tensors[-1].layer + 1
+    """`prior` is an estimator's argument. The heads' parameters bring their own priors."""
+    n_layers = network.n_layers
     per_layer = prior if isinstance(prior, list | tuple) else [prior] * n_layers
     if len(per_layer) != n_layers:
         raise ValueError(
@@ -52,16 +84,10 @@ def apply_prior(
         else resolve("prior", choice, NAMED, Prior)._settle(inputs)
         for choice in per_layer
     ]
-    described = [
-        (t, chosen[t.layer]._describe(t, t.layer == n_layers - 1)) for t in network.tensors
-    ]
+    described = network.priors(_Choice(chosen, network.tensors[0]))
     tensor, first = described[0]
-    added = [] if tensor.transposed else chosen[0]._add_to_first_layer(tensor, first, data)
-    for tensor, sources in network.added_tensors:
-        describe = describe_noise if tensor.role is Role.NOISE else chosen[0]._describe_added
-        described.append((tensor, replace(describe(tensor, first, inputs), sources=sources)))
-    for name, each in likelihood.parameter_priors.items():
-        described.append(
-            (Tensor(name, each.shape, 1, role=Role.LIKELIHOOD), TensorPrior(each.deviation))
-        )
-    return build_layout(described + added, inputs.groups)
+    for head in heads:
+        described += head.priors()
+    if not tensor.transposed:
+        described += chosen[0]._add_to_first_layer(tensor, first, data)
+    return build_layout(described, inputs.groups)

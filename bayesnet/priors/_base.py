@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._model.data import Data
-from .._model.layout import Features, Hyperprior, Role, Tensor, TensorPrior
+from .._model.layout import Tensor, TensorPrior
 from .._options import Options, check_choice
 
 ROLES = {"weight": "local", "unit": "unit", "input": "input", "layer": "layer"}
 # The prior deviation of the skip path's output, where the prior has no say in it.
 SKIP_SCALE = 0.6
-# The typical deviation of the log noise scale from row to row, where it varies.
-_NOISE_SCALE = 0.15
 
 
 @dataclass(frozen=True)
@@ -24,26 +22,6 @@ class Inputs:
     is_indicator: np.ndarray
     groups: np.ndarray  # for each input, the column that it comes from
     is_regression: bool
-
-
-def _switch_of(first: TensorPrior) -> str | None:
-    """A column that is switched off must be off in the curves and the skip path too."""
-    return "gate" if "gate" in first.factors else None
-
-
-def describe_skip(tensor: Tensor, first: TensorPrior, inputs: Inputs, scale: float) -> TensorPrior:
-    """It has no learned scale, which lets it be sheared, so its curves are held tighter."""
-    share = 0.5 if tensor.features is Features.CURVE else 1
-    return TensorPrior(share * scale / inputs.variance**0.5, gated_by=_switch_of(first))
-
-
-def describe_noise(tensor: Tensor, first: TensorPrior, inputs: Inputs) -> TensorPrior:
-    """Of the log noise scale, which it holds near a constant.
-
-    Curves have no learned scale: with one, the noise collapses wherever the mean threads the rows.
-    """
-    factors = {"input": Hyperprior("log_normal", 0.3)} if tensor.features is Features.MAIN else {}
-    return TensorPrior(_NOISE_SCALE / inputs.variance**0.5, factors, gated_by=_switch_of(first))
 
 
 class Prior(Options):
@@ -61,12 +39,17 @@ class Prior(Options):
         """The prior to use, given what the first layer takes."""
         return self
 
-    def _describe_added(self, tensor: Tensor, first: TensorPrior, inputs: Inputs) -> TensorPrior:
-        """Of the curves, the tails or the skip path, given the first layer's own prior."""
-        if tensor.role is Role.SKIP:
-            return describe_skip(tensor, first, inputs, SKIP_SCALE)
+    def _describe_curves(self, tensor: Tensor, first: TensorPrior) -> TensorPrior:
+        """Of the first layer's curves or tails, given the prior of its other weights."""
         factors = {role: factor for role, factor in first.factors.items() if role != "gate"}
-        return replace(first, factors=factors, gated_by=_switch_of(first))
+        return replace(first, factors=factors, gated_by=first.switch)
+
+    def _skip_scale(self) -> float:
+        return SKIP_SCALE
+
+    def _holds_still(self, layer: int) -> bool:
+        """Whether it gives this layer switches or Gibbs updates, which no gradient moves."""
+        return False
 
     def _check_grouping(self) -> None:
         settings = self.get_params()

@@ -75,3 +75,6 @@ class NormalInverseGamma(Prior):
         variance = Hyperprior("inverse_gamma", self.shape, self.scale, held=bool(self.gibbs))
         role = "layer" if tensor.is_bias else ROLES[self.group]
         return TensorPrior(1.0, {role: variance}, bool(self.centered or self.gibbs))
+
+    def _holds_still(self, layer: int) -> bool:
+        return bool(self.gibbs)

@@ -115,3 +115,6 @@ class SpikeAndSlab(Prior):
             return prior
         gate = Hyperprior("indicator", self.inclusion, held=True)
         return replace(prior, factors={**prior.factors, "gate": gate})
+
+    def _holds_still(self, layer: int) -> bool:
+        return layer == 0

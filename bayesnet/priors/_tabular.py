@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._model.data import Data
-from .._model.layout import Features, Role, Tensor, TensorPrior
+from .._model.layout import Features, Tensor, TensorPrior
 from ._ard import ARD, log_normal
-from ._base import SKIP_SCALE, Inputs, Prior, describe_skip
+from ._base import SKIP_SCALE, Inputs, Prior
 
 # With more freedom, a regression has a second mode in which a rough mean stands in for the noise.
 _FOR_REGRESSION = {"scale": 1.4, "output_scale": 1.4, "layer_spread": 0.04, "group_spread": 0.4}
@@ -63,9 +63,10 @@ class Tabular(Prior):
     def _settle(self, inputs: Inputs) -> Prior:
         if not inputs.is_tabular:
             return ARD(**self._named())
-        added_scales = self.curve_scale, self.skip_scale
         settings: Any = (_FOR_REGRESSION if inputs.is_regression else {}) | self._named()
-        return _FullTabular(**settings, inputs=inputs, added_scales=added_scales)
+        return _FullTabular(
+            **settings, inputs=inputs, curve_scale=self.curve_scale, skip_scale=self.skip_scale
+        )
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -75,7 +76,8 @@ class _FullTabular(ARD):
     layer_spread: float = 0.25
     group_spread: float = 0.9
     inputs: Inputs
-    added_scales: tuple[float, float]  # of the curves, and of the skip path
+    curve_scale: float
+    skip_scale: float
 
     def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
         prior = super()._describe(tensor, is_last)
@@ -95,13 +97,13 @@ class _FullTabular(ARD):
             for axes, p in added
         ]
 
-    def _describe_added(self, tensor: Tensor, first: TensorPrior, inputs: Inputs) -> TensorPrior:
-        curve_scale, skip_scale = self.added_scales
-        if tensor.role is Role.SKIP:
-            return describe_skip(tensor, first, inputs, skip_scale)
+    def _skip_scale(self) -> float:
+        return self.skip_scale
+
+    def _describe_curves(self, tensor: Tensor, first: TensorPrior) -> TensorPrior:
         # The wide factor for the layer lets a smooth table do without curves altogether.
         factors = log_normal("layer", 3 * self.layer_spread)
         factors |= log_normal("input", 0.6 * self.group_spread)
-        scale = first.scale * (curve_scale if tensor.features is Features.CURVE else 1)
+        scale = first.scale * (self.curve_scale if tensor.features is Features.CURVE else 1)
         gated_by = "input" if "input" in first.factors else None
         return TensorPrior(scale, factors, first.centered, gated_by=gated_by)

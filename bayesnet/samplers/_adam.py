@@ -9,7 +9,6 @@ import numpy as np
 from .. import _core
 from .._densities.base import Target
 from .._densities.batched import BatchedPosterior
-from .._model.likelihoods import Classes
 from ._base import Context, Sampler, Statistics
 from ._chain import Chain
 
@@ -19,8 +18,8 @@ _MOST_SLOT_RATE, _SLOT_SQUARE_GAIN = 0.25, 0.1
 # Steps in an iteration on a noisy table of this many rows, and the power by which they grow.
 _USUAL_STEPS, _USUAL_ROWS, _GROWTH = 18, 20_000, 0.35
 _USUAL_BATCH = 512  # Larger batches need fewer.
-# Where NUTS leaves off, it takes this many to be as accurate.
-_STEPS_ON_FEW, _FEW_ROWS = 45, 5000
+# Up to this many rows, "auto" takes NUTS. Just beyond, it takes this many steps to be as accurate.
+MOST_EXACT_ROWS, _STEPS_ON_FEW = 5000, 45
 # The less noise there is, the more a poor fit shows. So in these iterations of warm-up a chain
 # measures how much of y it explains, and takes up to this many times the usual steps from then on.
 _REVIEWS, _MOST_BOOST = (4, 10, 20), 6
@@ -61,9 +60,8 @@ class AdamLangevin(Sampler):
     step_size: float = 0.006
 
     _metrics: ClassVar[tuple[str, ...]] = ("diag",)
-    _uses_minibatches: ClassVar[bool] = True
+    _has_noisy_gradients: ClassVar[bool] = True
     _can_shear: ClassVar[bool] = False
-    _should_mix: ClassVar[bool] = False
 
     def _validate(self) -> None:
         self._check_counts("batch_size", "steps_per_draw", optional=True)
@@ -87,13 +85,13 @@ class AdamLangevin(Sampler):
         n_rows = len(target.order)
         usual = _USUAL_STEPS * (n_rows / _USUAL_ROWS) ** _GROWTH
         usual *= min(_USUAL_BATCH * target.n_batches / n_rows, 1) ** 0.5
-        usual = max(usual, _STEPS_ON_FEW * min(_FEW_ROWS / n_rows, 1) ** 2)
+        usual = max(usual, _STEPS_ON_FEW * min(MOST_EXACT_ROWS / n_rows, 1) ** 2)
         boost = _RARE_PASSES * target.n_batches / usual * bool(target.narrowing.columns)
         signal = 0.0  # over the noise
         if chain.iteration:
             signal = max(1 / max(target.unexplained(chain.position), 1e-6) - 1, 0)
         steps = usual * min(max(boost, 1.3 * math.sqrt(signal), 1), _MOST_BOOST)
-        if isinstance(target.likelihood, Classes):
+        if target.can_separate:
             steps = max(steps, min(usual * signal, _MOST_STEPS_FOR_CLASSES))
         return round(steps)
 

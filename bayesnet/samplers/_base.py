@@ -38,8 +38,7 @@ class Sampler(Options):
     """The base class of the samplers. It is for ``isinstance``, not for subclassing."""
 
     _metrics: ClassVar[tuple[str, ...]] = METRICS
-    _uses_minibatches: ClassVar[bool] = False
-    _should_mix: ClassVar[bool] = True  # If not, its runs are judged by their predictions alone.
+    _has_noisy_gradients: ClassVar[bool] = False
     _can_shear: ClassVar[bool] = True  # whether warm-up may change its coordinates
     _moves_discrete: ClassVar[bool] = False
 

@@ -28,7 +28,7 @@ class Langevin(Sampler):
     heating: float = 0.5
 
     _metrics: ClassVar[tuple[str, ...]] = ("unit", "diag")
-    _uses_minibatches: ClassVar[bool] = True
+    _has_noisy_gradients: ClassVar[bool] = True
     _can_shear: ClassVar[bool] = False  # A shear needs every row.
 
     def _validate(self) -> None:

@@ -1,6 +1,7 @@
 """Wrong calls into the core raise; none may crash the process."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,11 +19,13 @@ def target(data):
     return posterior(classifier(), *data)
 
 
+def outcomes_of(target):
+    return target.targets[0][:, None], target.data.row_weights[:, None]
+
+
 def rows_of(target, network=None):
     data = target.data
-    return CORE.data(
-        network or target.network, data.values, data.coding, data.targets, data.weights
-    )
+    return CORE.data(network or target.network, data.values, data.coding, *outcomes_of(target))
 
 
 @pytest.mark.parametrize("rows", [[-1], [120], [], [[0, 1]]], ids=str)
@@ -42,13 +45,43 @@ def test_wild_position_is_not_finite(target, value):
     assert not np.isfinite(target.density()(np.full(target.dimension, value))[0])
 
 
+def described(network, **changes):
+    """All that the core reads of a network, with some of it changed."""
+    names = "widths", "activation", "basis", "placement"
+    return SimpleNamespace(**{name: getattr(network, name) for name in names} | changes)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"n_weights": 5},
+        {"n_weights": 2**40},
+        {"layers": [(0, 20)]},
+        {"layers": [(0, 20), (2**62, -1)]},
+        {"layers": [(0, 20), (24, -2)]},
+        {"patches": [(-1, 0, 5, 0, 4)]},
+        {"patches": [(0, 2**62, 5, 0, 4)]},
+        {"patches": [(0, 0, 5, 2, 4)]},
+        {"patches": [(0, 0, -5, 0, -4)]},
+        {"n_skipping": 2},
+        {"n_additive": -1},
+        {"n_additive": 2**62},
+    ],
+    ids=str,
+)
+def test_bad_placement(target, change):
+    placement = target.network.placement._replace(**change)
+    with pytest.raises(ValueError):
+        rows_of(target, described(target.network, placement=placement))
+
+
 @pytest.mark.parametrize(
     "widths", [(), (5,), (5, 0, 1), (5, -4, 1), (5, 2**40, 1), (6, 4, 1), (5, 90, 1)], ids=str
 )
 def test_bad_network(target, widths):
-    network = replace(target.network, widths=widths)
+    network = described(target.network, widths=widths)
     with pytest.raises(ValueError):
-        CORE.posterior(rows_of(target, network), target.likelihood, target.layout)
+        CORE.posterior(rows_of(target, network), target.heads, target.layout)
     with pytest.raises(ValueError):
         CORE.outputs(network, np.zeros((2, target.dimension)), np.zeros((3, 5)), target.data.coding)
 
@@ -90,13 +123,13 @@ def test_bad_prior(target, change):
 def test_bad_basis(target, change):
     basis = target.network.basis
     with pytest.raises(ValueError):
-        rows_of(target, replace(target.network, basis=replace(basis, **change(basis))))
+        rows_of(target, described(target.network, basis=replace(basis, **change(basis))))
 
 
 def test_bad_shear(target):
     shear, _ = target.fit_shear([np.zeros(target.dimension, "float32")])
     directions = target.in_coordinates(shear).directions
-    model = rows_of(target), target.likelihood, target.layout
+    model = rows_of(target), target.heads, target.layout
     changes = [{name: getattr(shear, name)[..., :-1]} for name in list(vars(shear))[2:]]
     changes += [{"start": -1}, {"start": target.dimension - 1}, {"basis": shear.basis[:-1]}]
     for change in changes:
@@ -109,27 +142,51 @@ def test_bad_shear(target):
 
 
 def test_an_unknown_likelihood_is_not_taken_for_another(target):
-    unknown = type("Laplace", (type(target.likelihood),), {"name": "laplace"})
+    (head,) = target.heads
+    unknown = type("Laplace", (type(head.likelihood),), {"name": "laplace"})
+    head = replace(head, likelihood=unknown(**vars(head.likelihood)))
     with pytest.raises(ValueError, match="nothing named 'laplace'"):
-        CORE.posterior(rows_of(target), unknown(**vars(target.likelihood)), target.layout)
+        CORE.posterior(rows_of(target), [head], target.layout)
 
 
-def test_targets_must_be_those_that_the_likelihood_needs(target):
-    data = target.data
-    pairs = np.column_stack([data.targets, data.targets])
-    rows = CORE.data(target.network, data.values, data.coding, pairs, data.weights)
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"first_output": -1},
+        {"first_output": 1},
+        {"noise_output": 0},
+        {"noise_output": 1},
+        {"first_parameter": 0},
+        {"first_parameter": 2**62},
+    ],
+    ids=str,
+)
+def test_bad_head(target, change):
+    with pytest.raises(ValueError):
+        CORE.posterior(rows_of(target), [replace(target.heads[0], **change)], target.layout)
+
+
+@pytest.mark.parametrize("count", [0, 2])
+def test_the_heads_must_share_out_the_outputs(target, count):
+    with pytest.raises(ValueError, match="do not match the heads"):
+        CORE.posterior(rows_of(target), target.heads * count, target.layout)
+
+
+@pytest.mark.parametrize("repeats", [(2, 1), (1, 2)])
+def test_targets_must_be_those_that_the_likelihood_needs(target, repeats):
+    outcomes = map(np.tile, outcomes_of(target), repeats)
+    rows = CORE.data(target.network, target.data.values, target.data.coding, *outcomes)
     with pytest.raises(ValueError, match="targets do not match"):
-        CORE.posterior(rows, target.likelihood, target.layout)
+        CORE.posterior(rows, target.heads, target.layout)
 
 
 def test_bad_data(target):
-    data = target.data
-    good = [data.values, data.coding, data.targets, data.weights]
+    data, outcomes = target.data, outcomes_of(target)
+    good = [data.values, data.coding, *outcomes]
     short = [
         data.values[:-1],
         data.coding.only(np.arange(5) > 0),
-        data.targets[:-1],
-        data.weights[:-1],
+        *(each[:-1] for each in outcomes),
     ]
     for index, part in enumerate(short):
         with pytest.raises(ValueError):
@@ -138,7 +195,7 @@ def test_bad_data(target):
         with pytest.raises(ValueError):
             CORE.data(target.network, values, *good[1:])
     with pytest.raises(TypeError):
-        CORE.posterior(None, target.likelihood, target.layout)
+        CORE.posterior(None, target.heads, target.layout)
 
 
 def test_any_memory_layout_reads_alike(data):

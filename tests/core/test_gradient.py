@@ -1,8 +1,6 @@
 """The compiled log density and gradient, against float64 autograd and against SciPy."""
 
 import os
-import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +8,7 @@ import pytest
 from scipy import special, stats
 
 from bayesnet import _core
-from bayesnet._densities.posterior import NativePosterior
-from bayesnet._model.perceptron import ACTIVATIONS
+from bayesnet._model.terms import ACTIVATIONS
 from bayesnet._steps import modelling
 from bayesnet.priors import (
     ARD,
@@ -24,7 +21,8 @@ from bayesnet.priors import (
     Tabular,
 )
 
-from ..support import as_cells, classifier, posterior, regressor, run_python
+from ..support import as_cells, chunk_of, classifier, posterior, regressor, run_python
+from .posteriors import SHAPES, TASKS, build, build_messy, build_shaped, native, sheared
 
 PRIORS = [Normal(0.7), ScaledNormal(), SpikeAndSlab(), NormalInverseGamma(gibbs=True)]
 PRIORS += [["ard", "horseshoe", "normal"], Tabular(), Tabular(group="unit", centered=True)]
@@ -34,39 +32,7 @@ PRIORS += [
     for group in ("weight", "unit", "input", "layer")
     for centered in (False, True)
 ]
-TASKS = {
-    "logit": (classifier, 2, {}),
-    "probit": (classifier, 2, {"link": "probit"}),
-    "softmax": (classifier, 7, {}),
-    "gaussian": (regressor, 5, {"likelihood": "gaussian"}),
-    "known_noise": (regressor, 5, {"noise_scale": 0.7}),
-    "student_t": (regressor, 5, {"likelihood": "student_t"}),
-    "poisson": (regressor, 5, {"likelihood": "poisson"}),
-    "negative_binomial": (regressor, 23, {"likelihood": "negative_binomial"}),
-    "hurdle": (regressor, 5, {"likelihood": "hurdle_lognormal"}),
-}
-RNG = np.random.default_rng(2)
-SHAPES = {
-    "skewed": np.exp(RNG.normal(size=600)),
-    "zeros": np.maximum(RNG.normal(size=600), 0),
-    "ratings": RNG.integers(1, 6, 600),
-    "counts": RNG.negative_binomial(1, 0.05, 600),
-    "rates": RNG.poisson(3, 600) / (EXPOSURES := RNG.uniform(0.1, 3, 600)),
-}
 TOLERANCE = {"float32": 2e-5, "float64": 1e-11}
-
-
-def build(task, n_rows, n_inputs, **settings):
-    make, n_values, own = TASKS[task]
-    rng = np.random.default_rng(0)
-    X, weights = 3 + 2 * rng.normal(size=(n_rows, n_inputs)), rng.exponential(size=n_rows)
-    weights[2::5] = 0
-    X += 3 * rng.normal(size=(n_rows, 1))  # so that "ard" finds a principal axis
-    return posterior(make(**own, **settings), X, np.arange(n_rows) % n_values, weights)
-
-
-def native(twin, dtype):
-    return NativePosterior(replace(twin.model, dtype=np.dtype(dtype)), twin.data)
 
 
 def assert_twins_agree(
@@ -201,14 +167,14 @@ def test_minibatches_average_to_the_whole():
 @pytest.mark.parametrize("task", TASKS)
 def test_density_differences_match_scipy(task):
     target = build(task, 30, 3, hidden_layer_sizes=(), prior=Normal(0.5), dtype="float64")
-    data, y, unit = target.data, target.data.targets, getattr(target.likelihood, "unit", 1)
+    data, y, unit = target.data, target.targets[0], getattr(target.model.likelihood, "unit", 1)
 
     def expected(position):
         parts = target.layout.named(position)
         logits = 0.5 * (data.inputs() @ parts["weight_0"] + parts["bias_0"])
         output = logits[:, 0]
-        own = 2 * np.array([[parts[name] for name in target.likelihood.parameter_priors]])
-        noise = np.exp(target.likelihood.log_noise + own.sum())
+        own = 2 * np.array([[parts[name] for name in target.model.likelihood.parameter_priors]])
+        noise = np.exp(target.model.likelihood.log_noise + own.sum())
         terms = {
             "logit": lambda: stats.bernoulli.logpmf(y, special.expit(output)),
             "probit": lambda: stats.bernoulli.logpmf(y, stats.norm.cdf(output)),
@@ -222,39 +188,27 @@ def test_density_differences_match_scipy(task):
             "hurdle_lognormal": lambda: (
                 np.log(unit)
                 + np.where(
-                    data.observed > 0,
+                    data.response.y > 0,
                     special.log_expit(logits[:, 1])
                     + stats.lognorm.logpdf(
-                        data.observed,
+                        data.response.y,
                         unit * noise,
                         0,
-                        np.exp(target.likelihood.origin + unit * output),
+                        np.exp(target.model.likelihood.origin + unit * output),
                     ),
                     special.log_expit(-logits[:, 1]),
                 )
             ),
-        }[target.likelihood.name]()
-        pointwise = target.likelihood.log_density(logits.T[None], y, own)
+        }[target.model.likelihood.name]()
+        pointwise = target.model.likelihood.log_density(
+            chunk_of(target.model.likelihood, logits.T[None], own), y
+        )
         np.testing.assert_allclose(pointwise[0], terms - np.log(unit))
-        return data.weights @ terms + stats.norm.logpdf(position).sum()
+        return data.row_weights @ terms + stats.norm.logpdf(position).sum()
 
     first, second = np.random.default_rng(0).normal(size=(2, target.dimension))
     found = target.density()(first)[0] - target.density()(second)[0]
     assert found == pytest.approx(expected(first) - expected(second))
-
-
-def build_messy(task, n_rows, n_inputs, **settings):
-    """A heavy tail, a code, a stray, gaps, ties, a constant and a category."""
-    make, n_values, own = TASKS[task]
-    rng, row = np.random.default_rng(0), np.arange(n_rows)
-    X = pd.DataFrame(rng.normal(size=(n_rows, n_inputs)) + rng.normal(size=(n_rows, 1)))
-    X[0], X[1] = np.exp(2 * X[0]), X[1].mask(row % 9 == 0, -999).mask(row == 1, 1e9)
-    X[2], X[3] = X[2].round().mask(row % 7 == 0), 4.0
-    X[4] = rng.choice(list("aaabc"), n_rows)
-    if settings.get("standardize") is False:
-        X[1] = X[1].clip(-3, 3)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return posterior(make(**own, **settings), X, row % n_values, rng.exponential(size=n_rows))
 
 
 @pytest.mark.parametrize(
@@ -282,13 +236,6 @@ def test_outputs_match_the_twin_far_beyond_the_training_rows():
         np.testing.assert_allclose(network.outputs(draw, as_cells(inputs))[0], expected, 1e-9, 1e-9)
 
 
-def sheared(target, n_positions=3):
-    rng = np.random.default_rng(1)
-    plain = [target.initial_position(0, 0, rng).astype(target.dtype) for _ in range(n_positions)]
-    shear, positions = target.fit_shear(plain)
-    return target.in_coordinates(shear), positions, plain
-
-
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize(("n_rows", "fit_intercept"), [(37, True), (531, False), (2311, True)])
 def test_sheared_gradient_matches_autograd(task, n_rows, fit_intercept):
@@ -304,14 +251,6 @@ def test_sheared_gradient_matches_autograd(task, n_rows, fit_intercept):
             density(position)[1], gradient, 0, tolerance * np.abs(gradient).max()
         )
         assert density(position, gradient=False)[0] == density(position)[0]
-
-
-def build_shaped(shape, n_rows, n_inputs, **settings):
-    X, weights = np.random.default_rng(0).normal(size=(n_rows, n_inputs)), EXPOSURES[:n_rows]
-    model = regressor(
-        **{"likelihood": "negative_binomial" if shape == "rates" else "learned"} | settings
-    )
-    return posterior(model, X, SHAPES[shape][:n_rows], weights * (np.arange(n_rows) % 9 > 0))
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -17,9 +17,8 @@ BOTH = [(classifier, AMOUNTS > 1), (regressor, AMOUNTS)]
 def architecture_of(estimator, y):
     model = set_up(estimator, X, y)[0].model
     network = model.network
-    tensors = [*network.tensors, *(tensor for tensor, _ in network.added_tensors)]
     is_robust = bool(network.basis and network.basis.is_robust)
-    return [t.name for t in tensors], network.activation, is_robust, model.likelihood.name
+    return [t.name for t in network.tensors], network.activation, is_robust, model.likelihood.name
 
 
 @pytest.mark.parametrize("prior", PRIORS)

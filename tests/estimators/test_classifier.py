@@ -15,23 +15,18 @@ from bayesnet.priors import ARD, Normal
 from bayesnet.samplers import NUTS, SGHMC, XHMC
 from bayesnet.samplers._base import Sampler
 
-from ..monte_carlo import assert_moments
-from ..support import assert_same_draws, classifier, ensemble, posterior, run_python, tiny_budget
+from ..monte_carlo import assert_moments, by_quadrature, slope_and_intercept
+from ..support import (
+    LINEAR,
+    assert_same_draws,
+    classifier,
+    ensemble,
+    posterior,
+    run_python,
+    tiny_budget,
+)
 
 pytestmark = tiny_budget
-
-LINEAR = {"hidden_layer_sizes": (), "prior": "normal", "standardize": False, "n_chains": 4}
-
-
-def by_quadrature(log_likelihood):
-    """The mean and covariance of (slope, intercept) under standard normal priors."""
-    points = np.stack(np.meshgrid(*[np.linspace(-6, 6, 301)] * 2), axis=-1).reshape(-1, 2)
-    mass = special.softmax(log_likelihood(*points.T[..., None]) - (points**2).sum(axis=1) / 2)
-    return mass @ points, np.cov(points.T, aweights=mass, bias=True)
-
-
-def slope_and_intercept(model):
-    return np.dstack([model.draws_["weight_0"][..., 0], model.draws_["bias_0"]]).astype(float)
 
 
 @pytest.mark.parametrize(

@@ -133,7 +133,9 @@ def test_masked_targets_are_refused():
 
 
 def test_other_containers_give_the_clean_table():
-    table = pd.DataFrame({"a": X[:, 0], "b": np.arange(N) % 7}, index=RNG.permutation(N))
+    table = pd.DataFrame(
+        {"a": X[:, 0], "b": np.arange(N) % 7}, index=np.random.default_rng(1).permutation(N)
+    )
     encoder = encoder_of(table)
     arrow, wide = pa.Table.from_pandas(table), pl.from_pandas(table).cast({"b": pl.Int128})
     for other in (arrow, arrow.to_batches()[0], wide):

@@ -9,8 +9,10 @@ from scipy import stats
 from bayesnet.priors import ARD, Tabular
 from bayesnet.samplers import NUTS
 
+from ..frames import Y, mixed_frame
 from ..monte_carlo import assert_mean
 from ..support import (
+    QUICK,
     assert_same_draws,
     classifier,
     posterior,
@@ -19,11 +21,8 @@ from ..support import (
     tiny_budget,
     wrong_model,
 )
-from .test_tables import Y, mixed_frame
 
 pytestmark = tiny_budget
-
-QUICK = {"hidden_layer_sizes": (8,), "n_warmup": 60, "n_draws": 60}
 
 
 @pytest.mark.parametrize("named", [{}, {"output_scale": 2.5, "group": "unit"}], ids=str)

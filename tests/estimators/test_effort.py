@@ -14,8 +14,7 @@ from bayesnet._chains import effort, health
 from bayesnet._steps import running
 from bayesnet.samplers import NUTS
 
-from ..support import assert_same_draws, classifier, tiny_budget
-from .test_long_runs import Crash, crash_at
+from ..support import Crash, assert_same_draws, classifier, crash_at, tiny_budget
 
 pytestmark = tiny_budget
 
@@ -25,14 +24,8 @@ def never_mixed(monkeypatch):
     """No run can pass, and the tests' small budget counts as a full one."""
     monkeypatch.setattr(health, "SMALLEST_ESS", 10**6)
     monkeypatch.setattr(effort, "_HOPELESS_SHARE", 0)
-    for name, value in {"_FULL_WARMUP": 25, "_FULL_DRAWS": 20, "_FULL_CHAINS": 2}.items():
+    for name, value in {"FULL_WARMUP": 25, "FULL_DRAWS": 20, "FULL_CHAINS": 2}.items():
         monkeypatch.setattr(running, name, value)
-
-
-def test_the_full_budget_is_the_default_one():
-    model = BayesianMLPClassifier()
-    full = running._FULL_WARMUP, running._FULL_DRAWS, running._FULL_CHAINS
-    assert (model.n_warmup, model.n_draws, model.n_chains) == full
 
 
 @pytest.mark.parametrize("n_draws", [20, 21])
@@ -58,6 +51,13 @@ def test_trajectories_lengthen_first_and_a_run_ends_once_it_has_mixed(
     model = classifier().fit(*data)
     old, new = np.hsplit(model.sample_stats_["tree_depth"], 2)
     assert model._fitted.run.thinning == 1 and new.max() == old.max() + 1
+
+
+def test_the_default_budget_may_be_extended(data, monkeypatch):
+    verdicts = iter([["poor"], [], []])
+    monkeypatch.setattr(health.Health, "problems", lambda self: next(verdicts))
+    run = BayesianMLPClassifier((4,), random_state=0).fit(*data)._fitted.run
+    assert run.iteration > run.n_warmup + run.n_draws
 
 
 def test_a_hopeless_run_is_left_alone(data, never_mixed, monkeypatch):

@@ -4,7 +4,7 @@ import torch
 from sklearn.datasets import make_moons
 from sklearn.exceptions import ConvergenceWarning
 
-from bayesnet._steps.training import _Adam
+from bayesnet._steps.ensemble_training import _Adam
 
 from ..support import ensemble, tiny_budget
 

@@ -8,6 +8,7 @@ from bayesnet._model import bulk
 
 from ..support import (
     ESTIMATORS,
+    QUICK,
     classifier,
     ensemble,
     inputs_of,
@@ -16,7 +17,6 @@ from ..support import (
     set_up,
     tiny_budget,
 )
-from .test_default_model import QUICK
 
 pytestmark = tiny_budget
 

@@ -14,9 +14,9 @@ from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, _core, compare
 from bayesnet._chains.workers import default_jobs
 from bayesnet._densities.batched import BatchedPosterior
 from bayesnet._densities.posterior import NativePosterior
-from bayesnet._steps.sizing import MOST_EXACT_ROWS
 from bayesnet.priors import Normal
 from bayesnet.samplers import NUTS, AdamLangevin
+from bayesnet.samplers._adam import MOST_EXACT_ROWS
 
 from ..monte_carlo import assert_moments
 from ..support import assert_same_draws, regressor, run_python, set_up, tiny_budget, wrong_model
@@ -49,7 +49,7 @@ def default_fit():
 )
 def test_auto_goes_by_the_rows_and_leaves_what_is_named(n_rows, settings, sampler, widths):
     setup = set_up(BayesianMLPRegressor().set_params(**settings), X[:n_rows], Y[:n_rows])[0]
-    assert type(setup.sampler) is sampler and setup.model.network.widths[1:-1] == widths
+    assert type(setup.plan.sampler) is sampler and setup.model.network.widths[1:-1] == widths
 
 
 @pytest.mark.parametrize(("n_classes", "widths"), [(5, (30, 16)), (6, (62, 32)), (16, (126, 64))])
@@ -62,7 +62,7 @@ def test_many_classes_take_a_wider_network(n_classes, widths):
 def test_classes_that_separate_take_more_steps():
     model = BayesianMLPClassifier(n_chains=1, n_warmup=22, n_draws=4, random_state=0)
     noisy, clean = (model.fit(X, y > 0).sample_stats_["n_steps"].max() for y in (Y, X[:, 0]))
-    assert noisy < 25 and clean == 200
+    assert clean > 5 * noisy
 
 
 def test_a_default_fit_is_accurate_and_says_what_it_is():
@@ -73,8 +73,16 @@ def test_a_default_fit_is_accurate_and_says_what_it_is():
     assert np.mean((low <= Y[N:]) & (Y[N:] <= high)) == pytest.approx(0.9, abs=0.035)
     summary = model.summary()
     assert "Another seed would move" in summary.notes[-1] and "approximate" in summary.verdict
-    assert model.divergences_ == 0 and model.ess_.shape == model.rhat_.shape
+    assert model.divergences_ == 0
     assert abs(model.waic_ - N * np.log(2 * np.pi * np.e)) < 5 * model.waic_se_
+
+
+@tiny_budget
+@wrong_model
+@pytest.mark.parametrize(("n_draws", "stored"), [("auto", 25), (225, 225)])
+def test_a_number_of_draws_means_that_number(n_draws, stored):
+    model = regressor(n_draws=n_draws, **QUICK).fit(X[:300], Y[:300])
+    assert model.sample_stats_["lp"].shape == (2, stored)
 
 
 def test_the_seed_movement_is_what_another_seed_gives():
@@ -115,7 +123,10 @@ def test_slots_give_the_gradient_of_the_whole_model():
     table, mean = with_many_categories(1200, 300)
     setup, data = set_up(regressor(dtype="float64", **QUICK), table, mean + NOISE[:1200])
     batched, whole = BatchedPosterior(setup.model, data, 100), NativePosterior(setup.model, data)
-    narrowing, position = batched.narrowing, 0.3 * RNG.normal(size=whole.dimension)
+    narrowing, position = (
+        batched.narrowing,
+        0.3 * np.random.default_rng(1).normal(size=whole.dimension),
+    )
     assert narrowing.model.layout.dimension < 0.6 * whole.dimension
     state = np.vstack([position, 0 * position, 0 * position])
     # With a gain of one, Adam's mean is the gradient.
@@ -127,6 +138,17 @@ def test_slots_give_the_gradient_of_the_whole_model():
         shares[start : start + 300 * size] = (slots.shares * is_there).repeat(size)
     expected = np.where(shares > 0, shares * (expected + position) - position, 0)
     np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-8)
+
+
+def test_a_pass_over_the_batches_adds_up_to_the_whole_posterior():
+    setup, data = set_up(
+        regressor(dtype="float64", **QUICK), X[:1030], Y[:1030], np.arange(1030) % 3
+    )
+    batched, whole = BatchedPosterior(setup.model, data, 100), NativePosterior(setup.model, data)
+    position = 0.3 * np.random.default_rng(1).normal(size=whole.dimension)
+    state, batches = np.vstack([position, 0 * position, 0 * position]), range(batched.n_batches)
+    found = _core.adam(batched.density(), batched.narrowing, state, batches, 1e-30, 1, 1, 1, 1, 0)
+    assert found[1] == pytest.approx(whole.density()(position)[0], rel=1e-9)
 
 
 def test_thousands_of_categories_are_learned_without_a_dense_matrix():

@@ -70,8 +70,17 @@ def test_the_posterior_matches_integration():
     grid = np.column_stack([slope, np.log(noise), np.log(chance), edges[:, 2]])
     mean = np.average(grid, axis=0, weights=mass)
     deviation = np.sqrt(np.average((grid - mean) ** 2, axis=0, weights=mass))
-    draws, own = model.draws_, model._fitted.predictor.parameters.reshape(4, 2000, -1)
-    found = [draws["weight_0"][..., 0], own[..., 0] + np.log(0.5), np.log(draws["shock_chance"])]
+    draws, own = (
+        model.draws_,
+        likelihood.split_parameters(
+            model._fitted.run.draws[..., model._fitted.setup.model.head.span].astype(float)
+        ),
+    )
+    found = [
+        draws["weight_0"][..., 0],
+        own["noise_scale"][..., 0] + np.log(0.5),
+        np.log(draws["shock_chance"]),
+    ]
     standard = (np.dstack([*found, likelihood.levels(own)[..., 2]]) - mean) / deviation
     assert_mean(np.dstack([standard, standard**2]), np.repeat([0, 1], 4), 0.1)
 
@@ -151,7 +160,7 @@ def test_a_finely_rounded_target_keeps_the_density_of_the_unrounded():
 def test_units_change_nothing(unit, origin):
     y = LAWS["normal"](SHARES) - 10
     plain, scaled = (set_up(regressor(), X, each) for each in (y - 1e4, origin + unit * (y - 1e4)))
-    np.testing.assert_allclose(scaled[1].targets, plain[1].targets, atol=1e-4)
+    np.testing.assert_allclose(*(s.model.targets(data) for s, data in (plain, scaled)), atol=1e-4)
     np.testing.assert_allclose(
         *(s.model.likelihood.warp.base for s, _ in (plain, scaled)), atol=1e-3
     )

@@ -9,8 +9,7 @@ from scipy import integrate, special, stats
 from bayesnet._model.likelihoods import FOR_QUANTITIES, NegativeBinomial, StudentT
 
 from ..monte_carlo import allowance, assert_mean
-from ..support import regressor, tiny_budget
-from .test_classifier import LINEAR
+from ..support import LINEAR, chunk_of, regressor, tiny_budget
 
 pytestmark = tiny_budget
 
@@ -147,7 +146,7 @@ def test_draws_agree_with_the_quantiles(name):
 @every_likelihood
 def test_waic_is_of_y_in_its_own_units(name):
     model = fitted(name)
-    waic = model._fitted.diagnosis.waic
+    waic = model._fitted.waic
     in_sample = model.predict_log_density(x[:, None], TARGETS[name])
     # Prediction cuts off the odd wild draw, and WAIC does not.
     np.testing.assert_allclose(waic.pointwise + waic.penalty, in_sample, atol=0.01)
@@ -159,7 +158,8 @@ def test_quantiles_of_counts_match_scipy(mean, shape):
     rng, levels = np.random.default_rng(0), np.array([0.01, 0.3, 0.5, 0.9, 0.999])
     outputs = np.log(mean) + rng.normal(size=(37, 1, 3)) * [0.001, 0.1, 1.5]
     shapes = shape * np.exp(0.2 * rng.normal(size=(37, 1)))
-    found = NegativeBinomial().quantiles(outputs, np.log(2 / np.sqrt(shapes)), levels)
+    chunk = chunk_of(NegativeBinomial(), outputs, np.log(2 / np.sqrt(shapes)))
+    found = NegativeBinomial().quantiles(chunk, levels)
     odds = (np.exp(outputs[:, 0]) / shapes)[..., None]
     at, before = (
         stats.nbinom.cdf(found - step, shapes[..., None], 1 / (1 + odds)).mean(axis=0)
@@ -173,7 +173,7 @@ def test_quantiles_of_lumpy_mixtures_match_scipy(freedom):
     rng, levels = np.random.default_rng(0), np.array([1e-5, 0.05, 0.5, 0.6, 1 - 1e-5])
     outputs = rng.standard_cauchy((37, 2, 4)).clip(-3, 3) * [[0, 1, 30, 1e4], [0, 2, 1, 1]]
     likelihood = StudentT(5, 2, 0, True, True, 0, freedom)
-    found = likelihood.quantiles(outputs, np.zeros((37, 1)), levels)
+    found = likelihood.quantiles(chunk_of(likelihood, outputs, np.zeros((37, 1))), levels)
     locations, scales = 5 + 2 * outputs[:, 0, :, None], 2 * np.exp(outputs[:, 1, :, None])
     shares = stats.t.cdf(found, freedom, locations, scales).mean(axis=0)
     np.testing.assert_allclose(special.logit(shares) - special.logit(levels), 0, atol=2e-3)

@@ -20,26 +20,16 @@ from bayesnet.samplers._names import NAMED
 from ..support import (
     ESTIMATORS,
     ROOT,
+    Crash,
     assert_same_draws,
     classifier,
+    crash_at,
     predictions,
     run_python,
     tiny_budget,
 )
 
 pytestmark = tiny_budget
-
-
-class Crash(Exception):
-    pass
-
-
-def crash_at(iteration):
-    def callback(progress):
-        if progress.iteration >= iteration:
-            raise Crash
-
-    return callback
 
 
 @pytest.fixture

@@ -4,9 +4,8 @@ from scipy import stats
 
 from bayesnet.priors import Normal
 
-from ..monte_carlo import assert_mean, assert_moments
-from ..support import regressor, tiny_budget
-from .test_classifier import LINEAR, by_quadrature, slope_and_intercept
+from ..monte_carlo import assert_mean, assert_moments, by_quadrature, slope_and_intercept
+from ..support import LINEAR, regressor, tiny_budget
 
 pytestmark = tiny_budget
 

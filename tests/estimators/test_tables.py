@@ -15,31 +15,15 @@ from sklearn.model_selection import GridSearchCV, KFold
 
 from bayesnet.model_selection import neg_log_loss
 
+from ..frames import N, Y, mixed_frame
 from ..support import ESTIMATORS, classifier, ensemble, inputs_of, predictions, set_up, tiny_budget
 
 pytestmark = tiny_budget
-
-N = 60
-Y = np.arange(N) % 2
 
 
 def encoded(X, y=Y):
     """What the network would be given."""
     return set_up(classifier(), X, y)[1].inputs()
-
-
-def mixed_frame():
-    rng = np.random.default_rng(0)
-    frame = pd.DataFrame(
-        {
-            "noise": rng.normal(size=N),
-            "colour": np.where(Y, rng.choice(["red", "pink"], N), rng.choice(["blue", "navy"], N)),
-            "grade": pd.Categorical(rng.choice([1, 2, 3], N)),
-            "flag": pd.array(rng.random(N) < 0.5, "boolean"),
-            "count": pd.array(rng.integers(5, size=N), "Int64"),
-        }
-    )
-    return frame.mask(rng.random(frame.shape) < 0.08)
 
 
 @pytest.mark.parametrize("make", ESTIMATORS)

@@ -8,21 +8,11 @@ import torch
 from torch import nn
 
 from bayesnet.priors import ARD
-from bayesnet.samplers import NUTS
 
 from ..support import assert_same_draws, classifier, posterior, regressor, tiny_budget
+from ..torch_parts import SHORT, noisy_module
 
 pytestmark = tiny_budget
-
-SHORT = {"sampler": NUTS(max_depth=3)}
-
-
-def noisy_module():
-    module = nn.Sequential(
-        nn.ReLU(inplace=True), nn.Linear(5, 3), nn.BatchNorm1d(3), nn.Dropout(), nn.Linear(3, 2)
-    )
-    module[1].bias.requires_grad_(False)
-    return module
 
 
 def test_a_module_has_the_density_of_the_same_perceptron(data):

@@ -2,7 +2,6 @@
 
 import pickle
 import warnings
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,11 +12,11 @@ from scipy import special, stats
 from bayesnet import MisfitWarning, load
 from bayesnet._model.likelihoods import Softmax
 from bayesnet._model.repeats import Repeats
-from bayesnet._steps.left_out import LeftOut
+from bayesnet._steps.criticism import leave_out
 from bayesnet.priors import Normal
 
 from ..monte_carlo import allowance
-from ..support import assert_same_draws, classifier, regressor, set_up, tiny_budget
+from ..support import assert_same_draws, chunk_of, classifier, regressor, set_up, tiny_budget
 
 pytestmark = [tiny_budget, pytest.mark.filterwarnings("ignore:Column .* never saw")]
 
@@ -54,17 +53,17 @@ def test_calibration_sharpens_separate_classes_and_leaves_the_posterior():
 @pytest.mark.parametrize("power", [0.5, 2.5])
 @pytest.mark.parametrize("emphasis", [None, np.array([1.0, 5, 0.2])])
 def test_calibrated_draws_average_to_the_prediction(power, emphasis):
-    outputs = RNG.normal(size=(50, 3, 40)) * np.geomspace(0.1, 300, 40)
+    outputs = np.random.default_rng(1).normal(size=(50, 3, 40)) * np.geomspace(0.1, 300, 40)
     likelihood = Softmax(np.arange(3), emphasis, adjustments={"power": power})
     draws, mean = (
-        likelihood.predicted_draws(outputs, None),
-        likelihood.mean_prediction(outputs, None),
+        likelihood.predicted_draws(chunk_of(likelihood, outputs)),
+        likelihood.mean_prediction(chunk_of(likelihood, outputs)),
     )
     assert draws.min() >= 0 and draws.max() <= 1
     np.testing.assert_allclose(draws.sum(axis=1), 1)
     np.testing.assert_allclose(draws.mean(axis=0).T, mean, atol=1e-12)
     np.testing.assert_allclose(
-        np.exp(likelihood.log_mean_prediction(outputs, None)), mean, atol=1e-12
+        np.exp(likelihood.log_mean_prediction(chunk_of(likelihood, outputs))), mean, atol=1e-12
     )
 
 
@@ -82,10 +81,10 @@ def test_left_out_means_are_those_of_a_linear_model():
         hidden_layer_sizes=(), prior=Normal(1), n_warmup=100, n_draws=4000, **settings
     )
     fit = model.fit(rows, y)._fitted
-    left_out = LeftOut.of(
+    left_out = leave_out(
         fit.setup.model, fit.run.draws, fit.kept, Repeats.of(fit.kept), np.ones(40)
     )
-    found = left_out.map(lambda part: part.average(part.outputs[:, 0].T))
+    found = left_out.map(lambda chunk: left_out.average(chunk.rows, chunk.outputs["location"].T))
     hat = rows @ np.linalg.solve(rows.T @ rows + np.eye(3), rows.T)
     leverage = hat.diagonal()
     expected = y - (y - hat @ y) / (1 - leverage)
@@ -212,10 +211,11 @@ def test_repeats_among_discrete_columns_are_natural(encode):
 
 
 def test_counts_that_go_together_repeat_by_chance():
-    visits = RNG.geometric(0.4, 700)
-    months = visits * RNG.geometric(0.4, 700)
+    rng = np.random.default_rng(1)
+    visits = rng.geometric(0.4, 700)
+    months = visits * rng.geometric(0.4, 700)
     table = np.column_stack(
-        [visits, 250 * visits, months, months + (visits > 1) * RNG.poisson(9, 700)]
+        [visits, 250 * visits, months, months + (visits > 1) * rng.poisson(9, 700)]
     )
     assert len(np.unique(table, axis=0)) < 450
     assert not classifier().fit(table, NOISE[:700] > 0.7)._fitted.problems()
@@ -223,7 +223,7 @@ def test_counts_that_go_together_repeat_by_chance():
 
 def test_a_whole_weight_is_that_many_repeats():
     data = set_up(regressor(), X[:30], SIGNAL[:30])[1]
-    weighted = Repeats.of(replace(data, weights=np.full(30, 3.0)))
+    weighted = Repeats.of(data.reweighted(3))
     repeated = Repeats.of(data.take(np.tile(np.arange(30), 3)))
     np.testing.assert_array_equal(weighted.sizes, repeated.sizes[:30])
     assert weighted.beyond_chance().all() and repeated.beyond_chance().all()

@@ -20,6 +20,7 @@ from sklearn.pipeline import make_pipeline
 
 from bayesnet import CriterionSearch, sample
 
+from ..support import Crash
 from . import repeat_specimens, table_specimens
 from .specimens import X, readings, specimens
 
@@ -28,10 +29,6 @@ STORED = Path(__file__).parent / "stored"
 RELEASED = sorted(int(folder.name) for folder in STORED.glob("[0-9]*"))
 TABLES = {"tables": table_specimens, "repeats": repeat_specimens}  # by their folders
 CHECKPOINTED = ("nuts", "mala", "sghmc", "module", "distributions")
-
-
-class Crash(Exception):
-    pass
 
 
 def crash_after_a_write(progress):

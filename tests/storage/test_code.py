@@ -7,9 +7,8 @@ from torch import distributions, nn
 
 from bayesnet import load
 
-from ..estimators.test_long_runs import crash_at
-from ..estimators.test_torch_parts import SHORT, noisy_module
-from ..support import assert_same_draws, classifier, tiny_budget
+from ..support import assert_same_draws, classifier, crash_at, tiny_budget
+from ..torch_parts import SHORT, noisy_module
 from .specimens import mixture
 
 pytestmark = tiny_budget

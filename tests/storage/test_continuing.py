@@ -7,10 +7,9 @@ import pytest
 from bayesnet import BayesianMLPClassifier, load, priors, samplers
 from bayesnet._model.likelihoods import continuous
 from bayesnet._model.principal_axes import shared_directions
-from bayesnet._steps import sizing
+from bayesnet._steps import planning
 
-from ..estimators.test_long_runs import Crash, crash_at
-from ..support import assert_same_draws, classifier, regressor, tiny_budget
+from ..support import Crash, assert_same_draws, classifier, crash_at, regressor, tiny_budget
 
 pytestmark = tiny_budget
 
@@ -28,7 +27,7 @@ def change_the_defaults(monkeypatch):
     monkeypatch.setitem(samplers.NUTS.__init__.__kwdefaults__, "target_accept", 0.6)
     monkeypatch.setattr(priors.ARD.__init__, "__defaults__", (3, 3, 1, 1, 1, "unit", False))
     monkeypatch.setattr(continuous, "NOISE_SPREAD", 0.5)
-    monkeypatch.setattr(sizing, "USUAL_BINS", sizing.Bins(5, 300))
+    monkeypatch.setattr(planning, "USUAL_BINS", planning.Bins(5, 300))
 
 
 @pytest.mark.parametrize("change", [turn_the_axes, change_the_defaults])

@@ -14,7 +14,7 @@ from torch.distributions import Laplace
 
 from bayesnet import load
 
-from ..estimators.test_tables import Y, mixed_frame
+from ..frames import Y, mixed_frame
 from ..support import ESTIMATORS, ROOT, classifier, predictions, tiny_budget
 from . import specimens as all_specimens
 from . import table_specimens

@@ -17,7 +17,7 @@ from bayesnet.callbacks import StopAtESS
 from bayesnet.priors import Horseshoe
 from bayesnet.samplers._names import NAMED
 
-from ..estimators.test_tables import Y, mixed_frame
+from ..frames import Y, mixed_frame
 from ..support import (
     ESTIMATORS,
     ROOT,

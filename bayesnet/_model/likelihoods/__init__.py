@@ -1,11 +1,12 @@
 """How a network's outputs explain y, one class for each likelihood."""
 
 from .amounts import HurdleLogNormal, LogNormal
-from .base import Likelihood, Quantities
+from .base import Likelihood
 from .classes import Classes, Logit, Probit, Softmax
 from .continuous import Gaussian, LocationScale, StudentT
 from .counts import Counts, NegativeBinomial, Poisson
 from .learned import Learned
+from .quantities import Quantities
 
 # What the regressor's `likelihood` argument can name.
 FOR_QUANTITIES: dict[str, type[Quantities]] = {

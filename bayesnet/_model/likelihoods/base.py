@@ -1,8 +1,4 @@
-"""What a likelihood must provide.
-
-Outputs are (draws, outputs, rows). `parameters` is what the likelihood learns beside the network's
-weights, as (draws, parameters).
-"""
+"""What a likelihood must provide."""
 
 from __future__ import annotations
 
@@ -13,15 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from ..data import Data
+from ..chunk import Chunk
+from ..criticism.check import Check
+from ..criticism.left_out import LeftOut
+from ..response import Response
 
 if TYPE_CHECKING:
     import torch
     from scipy import sparse
-
-# A network's mean of a positive y is cut off at this many times the largest y that it has seen.
-_HEADROOM = 5
-_MOST_IDLE_DISTANCE = 100  # from the other values of y, in multiples of their range
 
 
 @dataclass(frozen=True)
@@ -47,10 +42,17 @@ class Likelihood(Adjustable, ABC):
     # The fields that files hold, under these very names; docs/format.md lists them.
     stored_fields: ClassVar[tuple[str, ...]]
 
+    # Whether its log loss goes on falling for as long as the fit grows sharper.
+    can_separate: ClassVar[bool] = False
+    has_fixed_dispersion: ClassVar[bool] = False  # whether the mean of y settles its variance
+    # The draws that judging it takes, and the most draws times rows.
+    judged_draws: ClassVar[float] = math.inf
+    judged_values: ClassVar[int] = 1_000_000
+
     # The core reads these from every likelihood; see Observation in csrc/kernels/kernels.hpp.
     log_noise: float = 0.0  # the log noise scale, or the mean of its prior
     learns_noise: bool = False
-    varies: bool = False  # whether the network has one more output, which the noise follows
+    varies: bool = False  # whether the network has one more output, `log_scale`, for the noise
     least_noise: float = 0.0
     degrees_of_freedom: float = math.inf
     n_pieces: int = 0  # of its warp
@@ -63,14 +65,22 @@ class Likelihood(Adjustable, ABC):
     def from_stored(cls, stored: dict[str, Any]) -> Self:
         return cls(**{key: stored[key] for key in cls.stored_fields})
 
+    def labelled_as(self, other: Any) -> Self:
+        """This likelihood, with the names that one of the same kind has for the same targets."""
+        return self
+
+    def has_settings_of(self, other: Likelihood) -> bool:
+        """In what the user can set; the rest is derived from y."""
+        return type(self) is type(other)
+
     @property
-    def further_outputs(self) -> tuple[str, ...]:
-        """The names of the last layer's outputs that follow a regression's first."""
-        return ()
+    @abstractmethod
+    def output_shapes(self) -> dict[str, tuple[int, ...]]:
+        """By name, in the order in which they lie among the last layer's units."""
 
     @property
     def n_outputs(self) -> int:
-        return 1 + len(self.further_outputs)
+        return sum(map(math.prod, self.output_shapes.values()))
 
     @property
     def parameter_priors(self) -> dict[str, ParameterPrior]:
@@ -81,6 +91,14 @@ class Likelihood(Adjustable, ABC):
     def n_parameters(self) -> int:
         return sum(math.prod(prior.shape) for prior in self.parameter_priors.values())
 
+    def split_parameters(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """From (..., parameters) to (..., values) for each name."""
+        named, start = {}, 0
+        for name, prior in self.parameter_priors.items():
+            named[name] = values[..., start : start + math.prod(prior.shape)]
+            start += math.prod(prior.shape)
+        return named
+
     def parameter_curvatures(self, count: float, squares: np.ndarray) -> np.ndarray:
         """Of the log posterior after `count` observations, in units of the prior's deviations.
 
@@ -89,7 +107,7 @@ class Likelihood(Adjustable, ABC):
         # Each observation has a Fisher information of two in a log noise scale.
         return np.array([1 + 2 * count * p.deviation**2 for p in self.parameter_priors.values()])
 
-    def named(self, parameters: np.ndarray) -> dict[str, np.ndarray]:
+    def named(self, parameters: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The parameters as users see them, each as (draws, ...)."""
         return {}
 
@@ -97,139 +115,73 @@ class Likelihood(Adjustable, ABC):
         """The same model of y for a user's network with this many outputs, if there is one."""
         return self
 
-    def targets(self, observed: np.ndarray) -> np.ndarray:
-        """From y, or the index of its class, to what the log densities take.
-
-        That is (rows,), or (rows, values) for a likelihood that needs several values of a row.
-        """
-        return observed
-
-    def training_targets(self, observed: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """As `targets`, for the rows that are fitted."""
-        return self.targets(observed)
-
-    def n_observations(self, weights: np.ndarray) -> np.ndarray:
-        """How many times each row's `log_density` counts."""
-        return np.sign(weights) if self.of_rates else weights
+    def targets(self, response: Response) -> np.ndarray:
+        """What the log densities take: (rows,), or (rows, values) if a row needs several."""
+        return response.y
 
     def anchors(self, targets: np.ndarray) -> sparse.csr_array | None:
         """If y is warped, the (rows, levels) matrix that takes `levels` to each row's warped y."""
         return None
 
-    def levels(self, parameters: Any, library: Any = np) -> Any:
+    def levels(self, parameters: dict[str, Any], library: Any = np) -> Any:
         """The warp's values at its edges, in NumPy or torch."""
         raise NotImplementedError
 
-    def starting_output(self, data: Data) -> float | None:
+    def starting_output(self, response: Response) -> float | None:
         """Where the output must start, if zero is too far off."""
         return None
 
-    def monitored(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
-        """The (draws, rows) predictions whose mixing is judged."""
-        return outputs[:, 0]
-
-    def for_prediction(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        """The outputs, shifted in place by class weights, or cut off before they explode."""
-        return outputs
-
     @abstractmethod
-    def mean_prediction(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        """The mean over the draws, as (rows, classes) or (rows, 1)."""
-
-    @abstractmethod
-    def log_density(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
+    def log_density(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
         """Of y in its own units, as (draws, rows)."""
 
     @abstractmethod
-    def curvature(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
+    def curvature(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
         """The Fisher information of each last unit, averaged over the draws, as (units, rows)."""
 
     @abstractmethod
-    def torch_log_density(
-        self, outputs: torch.Tensor, targets: torch.Tensor, parameters: Any = ()
-    ) -> torch.Tensor:
-        """The core's term for each row, which drops constants.
-
-        Outputs are (..., rows, outputs), and `parameters` is a vector.
-        """
-
-
-@dataclass(frozen=True)
-class NoiseOptions:
-    """What bears on a regression's likelihood, besides y."""
-
-    noise_scale: float | None
-    degrees_of_freedom: float
-    standardize: bool
-    varies: bool
-    is_linear: bool  # whether the model has no hidden layers
-    inputs: np.ndarray  # (rows, cells)
-    is_category: Any = False  # for each cell
-
-    def ceiling(self, y: np.ndarray, weights: np.ndarray) -> float:
-        """A linear model is followed wherever it leads."""
-        return math.inf if self.is_linear else _HEADROOM * float(y[weights > 0].max() or 1)
-
-
-class Quantities(Likelihood):
-    """The likelihood of a regression. Its predictive distribution is a mixture over the draws."""
-
-    is_positive: ClassVar[bool] = False  # whether it refuses a negative y
-
-    # y, or its logarithm, is origin + unit * target.
-    origin: float = 0.0
-    unit: float = 1.0
-
-    @classmethod
-    @abstractmethod
-    def of(cls, y: np.ndarray, weights: np.ndarray, options: NoiseOptions) -> Self:
-        """Fit what depends on y, or refuse a y outside the support."""
-
-    def supports(self, y: np.ndarray) -> np.ndarray:
-        """Where y has a density."""
-        return (y >= 0) | (not self.is_positive)
-
-    def training_targets(self, observed: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """A row of weight zero may have any y, but zero times its term must still be zero."""
-        if weights.all():
-            return self.targets(observed)
-        counted = observed[weights > 0]
-        reach = _MOST_IDLE_DISTANCE * float(np.ptp(counted / 2))
-        is_usable = self.supports(observed) & (np.abs(observed / 2 - counted[0] / 2) <= reach)
-        return self.targets(np.where((weights > 0) | is_usable, observed, counted[0]))
-
-    @property
-    def adjustable(self) -> tuple[str, ...]:
-        """The `adjustments` that it heeds."""
-        return ()
-
-    def tolerance(self, y: np.ndarray) -> np.ndarray:
-        """How far from y a value may be written, and still be the same."""
-        return 1e-12 * np.abs(y)
-
-    def replicate(
-        self,
-        outputs: np.ndarray,
-        parameters: np.ndarray,
-        targets: np.ndarray,
-        rng: np.random.Generator,
-    ) -> np.ndarray:
-        """As `sample`, for training rows."""
-        return self.sample(outputs, parameters, rng)
-
-    def with_leak(self, log_densities: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Predictive log densities, with any chance that it gives to a y of any value at all."""
-        return log_densities
+    def torch_log_density(self, chunk: Chunk, targets: torch.Tensor) -> torch.Tensor:
+        """The core's term for each row, which drops constants."""
 
     @abstractmethod
+    def monitored(self, chunk: Chunk, response: Response) -> np.ndarray:
+        """The (draws, rows) predictions whose mixing is judged."""
+
+    def for_prediction(self, chunk: Chunk) -> Chunk:
+        """With its outputs shifted by class weights, or cut off before they explode."""
+        return chunk
+
+    @abstractmethod
+    def mean_prediction(self, chunk: Chunk) -> np.ndarray:
+        """The mean over the draws, as (rows, classes) or (rows, 1)."""
+
+    @abstractmethod
+    def as_prediction(self, response: Response) -> np.ndarray:
+        """The `mean_prediction` that would be exactly right."""
+
+    def without_emphasis(self) -> Self:
+        """As it would predict if no class weights had been given."""
+        return self
+
+    def row_emphasis(self, response: Response) -> np.ndarray | None:
+        """Each row's class weight, if there are any."""
+        return None
+
+    @abstractmethod
+    def unexplained(self, chunk: Chunk, response: Response) -> float:
+        """The share of the variation of y that the mean prediction leaves."""
+
+    @abstractmethod
+    def calibrate(self, left_out: LeftOut) -> dict[str, float]:
+        """The `adjustments` under which it predicts the left-out rows best."""
+
+    @abstractmethod
+    def check(self, left_out: LeftOut, names: list[str]) -> Check:
+        """Whether its predictions for the left-out rows hold. `names` has each cell's column."""
+
     def describe(self) -> str:
-        """In words, for a summary."""
+        """In words, if a summary should name it."""
+        return ""
 
     def notes(self) -> list[str]:
         """What a summary should say of y."""
@@ -238,49 +190,3 @@ class Quantities(Likelihood):
     def problems(self) -> list[str]:
         """What it did to y that may make its predictions wrong, each with what to try."""
         return []
-
-    @abstractmethod
-    def means(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        """The mean of y under each draw, as (rows, draws)."""
-
-    @abstractmethod
-    def variances(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        """The variance of y under each draw, which broadcasts to (rows, draws)."""
-
-    @abstractmethod
-    def quantiles(
-        self, outputs: np.ndarray, parameters: np.ndarray, levels: np.ndarray
-    ) -> np.ndarray:
-        """Those of the mixture, as (rows, levels)."""
-
-    @abstractmethod
-    def sample(
-        self, outputs: np.ndarray, parameters: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """One y under each draw, as (rows, draws)."""
-
-    def mean_prediction(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        return self.means(outputs, parameters).mean(axis=1, keepdims=True)
-
-    def moments(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        """Rows of (mean, aleatoric variance, epistemic variance)."""
-        means = self.means(outputs, parameters)
-        aleatoric = np.broadcast_to(self.variances(outputs, parameters).mean(axis=1), len(means))
-        return np.column_stack([means.mean(axis=1), aleatoric, means.var(axis=1)])
-
-
-def refuse_rows(name: str, is_outside: np.ndarray, fault: str, purpose: str, cure: str) -> None:
-    if is_outside.any():
-        others = f" and {is_outside.sum() - 1:,} more" if is_outside.sum() > 1 else ""
-        raise ValueError(
-            f"likelihood={name!r} is for {purpose}, but y is {fault} in row "
-            f"{is_outside.argmax()}{others}. {cure}"
-        )
-
-
-def by_row(values: np.ndarray) -> np.ndarray:
-    """Move the draws, which come first, to a contiguous last axis behind the rows.
-
-    NumPy then sums them in the same order whether there is one row or many.
-    """
-    return np.ascontiguousarray(values.T, float)

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy import special
 
+from ..chunk import Chunk
+from ..criticism.calibration import best_power
+from ..criticism.check import Check
+from ..criticism.classes import check_probabilities
+from ..criticism.left_out import LeftOut
+from ..response import Response
 from .base import Likelihood
 
 if TYPE_CHECKING:
@@ -20,27 +26,39 @@ _BALANCING_ROUNDS, _TINY = 8, 1e-200
 @dataclass(frozen=True)
 class Classes(Likelihood):
     stored_fields = ("classes", "emphasis")
+    can_separate = True
 
     classes: np.ndarray
     # Each class's weight. It multiplies the odds that are predicted, and has no part in the fit.
     emphasis: np.ndarray | None = None
 
     @abstractmethod
-    def probabilities(self, outputs: np.ndarray) -> np.ndarray:
+    def probabilities(self, logits: np.ndarray) -> np.ndarray:
         """Return (draws, classes, rows), in float64."""
 
     @abstractmethod
-    def log_probabilities(self, outputs: np.ndarray) -> np.ndarray:
+    def log_probabilities(self, logits: np.ndarray) -> np.ndarray:
         """The logarithm of `probabilities`, finite even where those underflow."""
 
     @abstractmethod
-    def _shifted(self, outputs: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    def _shifted(self, logits: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """The outputs whose log probabilities are higher by each class's shift, and a constant."""
 
-    def for_prediction(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        if self.emphasis is not None:
-            outputs[:] = self._shifted(outputs, np.log(self.emphasis))
-        return outputs
+    def labelled_as(self, other: Classes) -> Self:
+        return replace(self, classes=other.classes)
+
+    def without_emphasis(self) -> Self:
+        return replace(self, emphasis=None)
+
+    def row_emphasis(self, response: Response) -> np.ndarray | None:
+        return None if self.emphasis is None else self.emphasis[response.y.astype(int)]
+
+    def for_prediction(self, chunk: Chunk) -> Chunk:
+        if self.emphasis is None:
+            return chunk
+        logits = chunk.outputs["logits"]
+        shifted = self._shifted(logits, np.log(self.emphasis))
+        return chunk.with_outputs(logits=shifted.astype(logits.dtype))
 
     @property
     def power(self) -> float:
@@ -53,23 +71,27 @@ class Classes(Likelihood):
         logs -= logs.max(axis=1, keepdims=True)
         return logs - np.log(np.exp(logs).sum(axis=1, keepdims=True))
 
-    def mean_prediction(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    def mean_prediction(self, chunk: Chunk) -> np.ndarray:
         if self.power == 1 or self.emphasis is not None:
-            return self.predicted_draws(outputs, parameters).mean(axis=0).T
-        return np.exp(self._sharpened(np.log(self.probabilities(outputs).mean(axis=0).T + _TINY)))
+            return self.predicted_draws(chunk).mean(axis=0).T
+        return np.exp(
+            self._sharpened(
+                np.log(self.probabilities(chunk.outputs["logits"]).mean(axis=0).T + _TINY)
+            )
+        )
 
-    def log_mean_prediction(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    def log_mean_prediction(self, chunk: Chunk) -> np.ndarray:
         """The logarithm of `mean_prediction`, finite even where that underflows."""
         if self.power != 1 and self.emphasis is not None:
-            return np.log(self.mean_prediction(outputs, parameters) + _TINY)
-        logs = self.log_probabilities(outputs)
+            return np.log(self.mean_prediction(chunk) + _TINY)
+        logs = self.log_probabilities(chunk.outputs["logits"])
         largest = logs.max(axis=0)
         logs = (largest + np.log(np.exp(logs - largest).mean(axis=0))).T
         return logs if self.power == 1 else self._sharpened(logs)
 
-    def predicted_draws(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    def predicted_draws(self, chunk: Chunk) -> np.ndarray:
         """As `probabilities`, but calibrated."""
-        draws = self.probabilities(outputs)
+        draws = self.probabilities(chunk.outputs["logits"])
         if self.power == 1:
             return draws
         factors = 1 if self.emphasis is None else self.emphasis[:, None]
@@ -77,11 +99,33 @@ class Classes(Likelihood):
         wanted = np.exp(self._sharpened(np.log(draws.mean(axis=0).T + _TINY))).T
         return _scaled(_with_mean(draws, wanted), factors)
 
-    def curvature(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
-        chances = self.probabilities(outputs)[:, -self.n_outputs :]
+    def curvature(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
+        chances = self.probabilities(chunk.outputs["logits"])[:, -self.n_outputs :]
         return (chances * (1 - chances)).mean(axis=0)
+
+    def as_prediction(self, response: Response) -> np.ndarray:
+        return (response.y[:, None] == np.arange(len(self.classes))) * 1.0
+
+    def unexplained(self, chunk: Chunk, response: Response) -> float:
+        y = self.as_prediction(response)
+        return ((y - self.mean_prediction(chunk)) ** 2).mean() / y.var(axis=0).mean()
+
+    def _left_out_probabilities(self, left_out: LeftOut) -> np.ndarray:
+        """As (rows, classes), without class weights or calibration."""
+
+        def average(chunk: Chunk) -> np.ndarray:
+            draws = self.probabilities(chunk.outputs["logits"])
+            return np.einsum("rd,dcr->rc", left_out.shares[chunk.rows], draws)
+
+        return left_out.map_once("probabilities", average)
+
+    def calibrate(self, left_out: LeftOut) -> dict[str, float]:
+        return {"power": best_power(self._left_out_probabilities(left_out), left_out)}
+
+    def check(self, left_out: LeftOut, names: list[str]) -> Check:
+        chances = self._left_out_probabilities(left_out) ** self.power
+        cure = "a larger network or a wider prior" if self.adjustments else "calibrate=True"
+        return check_probabilities(chances / chances.sum(axis=1, keepdims=True), left_out, cure)
 
 
 def _scaled(draws: np.ndarray, factors: Any) -> np.ndarray:
@@ -109,20 +153,25 @@ def _with_mean(draws: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 class TwoClasses(Classes):
     """One output, which is the margin in favour of the second class."""
 
+    @property
+    def output_shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"logits": (1,)}
+
+    def monitored(self, chunk: Chunk, response: Response) -> np.ndarray:
+        return chunk.outputs["logits"][:, 0]
+
     @abstractmethod
     def _log_link(self, margins: np.ndarray) -> np.ndarray: ...
 
     @staticmethod
-    def _margins(outputs: np.ndarray) -> np.ndarray:
-        return np.concatenate([-outputs, outputs], axis=1, dtype=float)
+    def _margins(logits: np.ndarray) -> np.ndarray:
+        return np.concatenate([-logits, logits], axis=1, dtype=float)
 
-    def log_probabilities(self, outputs: np.ndarray) -> np.ndarray:
-        return self._log_link(self._margins(outputs))
+    def log_probabilities(self, logits: np.ndarray) -> np.ndarray:
+        return self._log_link(self._margins(logits))
 
-    def log_density(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
-        return self._log_link((2 * targets - 1) * outputs[:, 0].astype(float))
+    def log_density(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
+        return self._log_link((2 * targets - 1) * chunk.outputs["logits"][:, 0].astype(float))
 
 
 class Logit(TwoClasses):
@@ -134,19 +183,17 @@ class Logit(TwoClasses):
     def _log_link(self, margins: np.ndarray) -> np.ndarray:
         return special.log_expit(margins)
 
-    def _shifted(self, outputs: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        return outputs + (shifts[1] - shifts[0])
+    def _shifted(self, logits: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        return logits + (shifts[1] - shifts[0])
 
-    def probabilities(self, outputs: np.ndarray) -> np.ndarray:
-        odds = np.exp(np.minimum(outputs.astype(float), 700))
+    def probabilities(self, logits: np.ndarray) -> np.ndarray:
+        odds = np.exp(np.minimum(logits.astype(float), 700))
         return np.concatenate([np.ones_like(odds), odds], axis=1) / (1 + odds)
 
-    def torch_log_density(
-        self, outputs: torch.Tensor, targets: torch.Tensor, parameters: Any = ()
-    ) -> torch.Tensor:
+    def torch_log_density(self, chunk: Chunk, targets: torch.Tensor) -> torch.Tensor:
         from torch.nn.functional import logsigmoid
 
-        return logsigmoid((2 * targets - 1) * outputs[..., 0])
+        return logsigmoid((2 * targets - 1) * chunk.outputs["logits"][..., 0])
 
 
 class Probit(TwoClasses):
@@ -155,61 +202,55 @@ class Probit(TwoClasses):
     def _log_link(self, margins: np.ndarray) -> np.ndarray:
         return special.log_ndtr(margins)
 
-    def _shifted(self, outputs: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        log_odds = np.diff(self.log_probabilities(outputs) + shifts[:, None], axis=1)
+    def _shifted(self, logits: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        log_odds = np.diff(self.log_probabilities(logits) + shifts[:, None], axis=1)
         return -np.sign(log_odds) * special.ndtri_exp(special.log_expit(-np.abs(log_odds)))
 
-    def probabilities(self, outputs: np.ndarray) -> np.ndarray:
-        return special.ndtr(self._margins(outputs))
+    def probabilities(self, logits: np.ndarray) -> np.ndarray:
+        return special.ndtr(self._margins(logits))
 
-    def curvature(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
-        log_squared_density = -(outputs.astype(float) ** 2) - np.log(2 * np.pi)
-        log_variance = self.log_probabilities(outputs).sum(axis=1, keepdims=True)
+    def curvature(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
+        logits = chunk.outputs["logits"]
+        log_squared_density = -(logits.astype(float) ** 2) - np.log(2 * np.pi)
+        log_variance = self.log_probabilities(logits).sum(axis=1, keepdims=True)
         return np.exp(np.minimum(log_squared_density - log_variance, 0)).mean(axis=0)
 
-    def torch_log_density(
-        self, outputs: torch.Tensor, targets: torch.Tensor, parameters: Any = ()
-    ) -> torch.Tensor:
+    def torch_log_density(self, chunk: Chunk, targets: torch.Tensor) -> torch.Tensor:
         from torch.special import log_ndtr
 
-        return log_ndtr((2 * targets - 1) * outputs[..., 0])
+        return log_ndtr((2 * targets - 1) * chunk.outputs["logits"][..., 0])
 
 
 class Softmax(Classes):
     name = "softmax"
 
     @property
-    def n_outputs(self) -> int:
-        return len(self.classes)
+    def output_shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"logits": (len(self.classes),)}
 
-    def _shifted(self, outputs: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        return outputs + shifts[:, None]
+    def _shifted(self, logits: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        return logits + shifts[:, None]
 
-    def probabilities(self, outputs: np.ndarray) -> np.ndarray:
-        return special.softmax(outputs.astype(float), axis=1)
+    def probabilities(self, logits: np.ndarray) -> np.ndarray:
+        return special.softmax(logits.astype(float), axis=1)
 
-    def log_probabilities(self, outputs: np.ndarray) -> np.ndarray:
-        return special.log_softmax(outputs.astype(float), axis=1)
+    def log_probabilities(self, logits: np.ndarray) -> np.ndarray:
+        return special.log_softmax(logits.astype(float), axis=1)
 
-    def monitored(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
+    def monitored(self, chunk: Chunk, response: Response) -> np.ndarray:
         # The observed class's log odds rank the draws as its probability does, unrounded.
-        observed = targets == np.arange(outputs.shape[1])[:, None]
-        rivals = np.logaddexp.reduce(outputs, axis=1, where=~observed, initial=-np.inf)
-        return outputs.sum(axis=1, where=observed) - rivals
+        logits = chunk.outputs["logits"]
+        observed = response.y == np.arange(logits.shape[1])[:, None]
+        rivals = np.logaddexp.reduce(logits, axis=1, where=~observed, initial=-np.inf)
+        return logits.sum(axis=1, where=observed) - rivals
 
-    def log_density(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
+    def log_density(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
+        logits = chunk.outputs["logits"]
         # Only the sum needs float64, which halves the cost of the exponentials.
-        shifted = outputs - outputs.max(axis=1, keepdims=True)
+        shifted = logits - logits.max(axis=1, keepdims=True)
         chosen = shifted[:, targets.astype(int), np.arange(len(targets))]
         return chosen - np.log(np.exp(shifted).sum(axis=1, dtype=float))
 
-    def torch_log_density(
-        self, outputs: torch.Tensor, targets: torch.Tensor, parameters: Any = ()
-    ) -> torch.Tensor:
-        return outputs.log_softmax(-1).gather(-1, targets.long()[..., None])[..., 0]
+    def torch_log_density(self, chunk: Chunk, targets: torch.Tensor) -> torch.Tensor:
+        logs = chunk.outputs["logits"].log_softmax(-1)
+        return logs.gather(-1, targets.long()[..., None])[..., 0]

@@ -12,8 +12,11 @@ from scipy import special
 
 from ... import _core
 from ..bulk import Bulk
+from ..chunk import Chunk
 from ..data import measure
-from .base import NoiseOptions, ParameterPrior, Quantities, by_row
+from ..response import Response
+from .base import ParameterPrior
+from .quantities import NoiseOptions, Quantities, by_row
 
 if TYPE_CHECKING:
     import torch
@@ -54,7 +57,8 @@ class LocationScale(Quantities):
     least_noise: float = 0.0
 
     @classmethod
-    def of(cls, y: np.ndarray, weights: np.ndarray, options: NoiseOptions) -> Self:
+    def of(cls, response: Response, options: NoiseOptions) -> Self:
+        y, weights = response.y, response.row_weights
         mean, deviation, is_constant = (float(part[0]) for part in measure(y[:, None], weights))
         if is_constant and options.standardize:
             deviation = abs(mean) or deviation
@@ -70,10 +74,11 @@ class LocationScale(Quantities):
     def parameter_priors(self) -> dict[str, ParameterPrior]:
         return {"noise_scale": ParameterPrior(NOISE_SPREAD)} if self.learns_noise else {}
 
-    def named(self, parameters: np.ndarray) -> dict[str, np.ndarray]:
-        # The features are centred, so a typical row's last output is zero.
-        typical = self._scales(np.zeros((len(parameters), 1, 1)), parameters)[:, 0] * self.unit
-        return dict.fromkeys(self.parameter_priors, typical)
+    def named(self, parameters: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        if not self.learns_noise:
+            return {}
+        typical = self._scales(typical_row(parameters))
+        return {"noise_scale": typical[:, 0] * self.unit}
 
     @property
     def adjustable(self) -> tuple[str, ...]:
@@ -83,46 +88,44 @@ class LocationScale(Quantities):
         noise = "constant" if self.learns_noise else "as given"
         return f"{self.name}, with noise that {'varies by row' if self.varies else f'is {noise}'}"
 
-    def _scales(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    def _cure(self) -> str:
+        if not self.learns_noise and self.measure == "densities":
+            return "leave noise_scale=None, so that it is learned, or try likelihood='learned'"
+        return super()._cure()
+
+    def _scales(self, chunk: Chunk) -> np.ndarray:
         """In the units of the targets, as (draws, rows) or (draws, 1)."""
-        logs = self.log_noise + (
-            parameters[:, :1] if self.learns_noise else np.zeros((len(parameters), 1))
-        )
+        fixed = np.zeros((len(chunk.outputs["location"]), 1))
+        logs = self.log_noise + chunk.parameters.get("noise_scale", fixed)
         factor = self.adjustments.get("noise", 1.0)
         if not self.varies:
             return factor * np.exp(logs)
-        logs = logs + outputs[:, -1]
+        logs = logs + chunk.outputs["log_scale"]
         return factor * np.sqrt(np.exp(2 * np.minimum(logs, 300)) + self.least_noise**2)
 
-    def _components(
-        self, outputs: np.ndarray, parameters: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _components(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
         """Locations and scales by row, in the units from before standardising."""
-        scales = by_row(self.unit * self._scales(outputs, parameters))
-        return self.origin + self.unit * by_row(outputs[:, 0]), scales
+        scales = by_row(self.unit * self._scales(chunk))
+        return self.origin + self.unit * by_row(chunk.outputs["location"]), scales
 
-    def targets(self, observed: np.ndarray) -> np.ndarray:
-        return (observed - self.origin) / self.unit
+    def _standardized(self, y: np.ndarray) -> np.ndarray:
+        return (y - self.origin) / self.unit
 
-    def for_prediction(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        if self.varies:
-            largest = math.log(self._most_noise / TYPICAL_NOISE) - parameters
-            np.minimum(outputs[:, -1], largest.astype(outputs.dtype), out=outputs[:, -1])
-        return outputs
+    def for_prediction(self, chunk: Chunk) -> Chunk:
+        if not self.varies:
+            return chunk
+        largest = math.log(self._most_noise / TYPICAL_NOISE) - chunk.parameters["noise_scale"]
+        return with_noise_at_most(chunk, largest)
 
-    def means(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        return self.origin + self.unit * by_row(outputs[:, 0])
+    def means(self, chunk: Chunk) -> np.ndarray:
+        return self.origin + self.unit * by_row(chunk.outputs["location"])
 
-    def variances(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        return by_row(self.unit * self._scales(outputs, parameters)) ** 2 / (
-            1 - 2 / self.degrees_of_freedom
-        )
+    def variances(self, chunk: Chunk) -> np.ndarray:
+        return by_row(self.unit * self._scales(chunk)) ** 2 / (1 - 2 / self.degrees_of_freedom)
 
-    def quantiles(
-        self, outputs: np.ndarray, parameters: np.ndarray, levels: np.ndarray
-    ) -> np.ndarray:
+    def quantiles(self, chunk: Chunk, levels: np.ndarray) -> np.ndarray:
         return self._mixed_quantiles(
-            *self._components(outputs, parameters), np.ones((1, len(parameters))), levels
+            *self._components(chunk), np.ones((1, len(chunk.outputs["location"]))), levels
         )
 
     def _mixed_quantiles(
@@ -138,10 +141,8 @@ class LocationScale(Quantities):
     def _standard_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         return rng.standard_normal(shape)
 
-    def sample(
-        self, outputs: np.ndarray, parameters: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        locations, scales = self._components(outputs, parameters)
+    def sample(self, chunk: Chunk, rng: np.random.Generator) -> np.ndarray:
+        locations, scales = self._components(chunk)
         return locations + scales * self._standard_noise(rng, locations.shape)
 
     def _normalizer(self) -> float:
@@ -151,31 +152,38 @@ class LocationScale(Quantities):
         """Of squared residuals in NumPy or torch, given that library's log1p."""
         return -0.5 * squares
 
-    def log_density(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
-        scales = self._scales(outputs, parameters)
-        squares = ((targets - outputs[:, 0].astype(float)) / scales) ** 2
+    def log_density(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
+        scales = self._scales(chunk)
+        squares = ((targets - chunk.outputs["location"].astype(float)) / scales) ** 2
         log_normalizer = np.log(self._normalizer() * scales)
         return self._log_kernel(squares, np.log1p) - log_normalizer - np.log(self.unit)
 
-    def curvature(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
-        precisions = np.broadcast_to(self._scales(outputs, parameters) ** -2.0, outputs[:, 0].shape)
+    def curvature(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
+        precisions = np.broadcast_to(self._scales(chunk) ** -2.0, chunk.outputs["location"].shape)
         return (1 - 2 / (self.degrees_of_freedom + 3)) * precisions.mean(axis=0, keepdims=True)
 
-    def torch_log_density(
-        self, outputs: torch.Tensor, targets: torch.Tensor, parameters: Any = ()
-    ) -> torch.Tensor:
+    def torch_log_density(self, chunk: Chunk, targets: torch.Tensor) -> torch.Tensor:
         import torch
 
-        log_noise = self.log_noise + (parameters[0] if self.learns_noise else outputs.new_zeros(()))
+        location = chunk.outputs["location"]
+        log_noise = self.log_noise + chunk.parameters.get("noise_scale", location.new_zeros(1))[0]
         if self.varies:
-            log_noise = log_noise + outputs[..., -1]
+            log_noise = log_noise + chunk.outputs["log_scale"]
             log_noise = torch.log(torch.exp(2 * log_noise) + self.least_noise**2) / 2
-        squares = ((targets - outputs[..., 0]) * torch.exp(-log_noise)) ** 2
+        squares = ((targets - location) * torch.exp(-log_noise)) ** 2
         return self._log_kernel(squares, torch.log1p) - log_noise
+
+
+def typical_row(parameters: dict[str, np.ndarray]) -> Chunk:
+    """The features are centred, so its outputs are zero."""
+    zeros = np.zeros_like(parameters["noise_scale"])
+    return Chunk(slice(None), {"location": zeros, "log_scale": zeros}, parameters)
+
+
+def with_noise_at_most(chunk: Chunk, largest: np.ndarray) -> Chunk:
+    """`largest` is each draw's bound on the output that the noise follows."""
+    log_scale = chunk.outputs["log_scale"]
+    return chunk.with_outputs(log_scale=np.minimum(log_scale, largest.astype(log_scale.dtype)))
 
 
 def _least_noise(bulk: Bulk, deviation: float) -> float:
@@ -212,14 +220,15 @@ class StudentT(LocationScale):
     degrees_of_freedom: float = 4.0
 
     @classmethod
-    def of(cls, y: np.ndarray, weights: np.ndarray, options: NoiseOptions) -> Self:
-        bulk = Bulk.of(y, weights, keeps_groups=False)
-        is_crushed = bulk.crushing() > CRUSHING
-        fitted = super().of(y.clip(*bulk.inner_range()) if is_crushed else y, weights, options)
+    def of(cls, response: Response, options: NoiseOptions) -> Self:
+        bulk = Bulk.of(response.y, response.row_weights, keeps_groups=False)
+        if bulk.crushing() > CRUSHING:
+            response = Response.of(response.y.clip(*bulk.inner_range()), response.row_weights)
+        fitted = super().of(response, options)
         return replace(fitted, degrees_of_freedom=float(options.degrees_of_freedom))
 
-    def targets(self, observed: np.ndarray) -> np.ndarray:
-        return super().targets(observed).clip(-_LARGEST_TARGET, _LARGEST_TARGET)
+    def _standardized(self, y: np.ndarray) -> np.ndarray:
+        return super()._standardized(y).clip(-_LARGEST_TARGET, _LARGEST_TARGET)
 
     def _standard_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         return rng.standard_t(self.degrees_of_freedom, shape)

@@ -11,9 +11,11 @@ import numpy as np
 from scipy import special
 
 from ... import _core
-from ..data import Data
-from .base import NoiseOptions, ParameterPrior, Quantities, by_row, refuse_rows
+from ..chunk import Chunk
+from ..response import Response
+from .base import ParameterPrior
 from .continuous import NOISE_SPREAD, TYPICAL_NOISE
+from .quantities import NoiseOptions, Quantities, by_row, refuse_rows
 
 if TYPE_CHECKING:
     import torch
@@ -36,7 +38,8 @@ def are_rates(y: np.ndarray, weights: np.ndarray) -> bool:
 class Counts(Quantities):
     """The variance is mean + dispersion * mean**2."""
 
-    is_positive = True
+    is_positive = takes_exposures = True
+    has_noise_scale = False
     stored_fields = ("ceiling", "of_rates")
 
     ceiling: float = math.inf  # of a draw's mean
@@ -47,135 +50,105 @@ class Counts(Quantities):
         refuse_rows(cls.name, y < 0, "negative", "counts", "Use 'gaussian' or 'student_t'.")
 
     @classmethod
-    def of(cls, y: np.ndarray, weights: np.ndarray, options: NoiseOptions) -> Self:
+    def of(cls, response: Response, options: NoiseOptions) -> Self:
         if options.noise_scale is not None:
             raise ValueError(f"likelihood={cls.name!r} has no noise scale; leave noise_scale=None.")
-        y, of_rates = np.where(weights > 0, y, 0), are_rates(y, weights)
+        weights, of_rates = response.row_weights, response.exposure is not None
+        y = np.where(weights > 0, response.y, 0)
         cls._check(np.round(y * weights) if of_rates else y)
         return cls(options.ceiling(y, weights), of_rates)
 
     def describe(self) -> str:
         return self.name + ", of rates whose weights are their exposures" * self.of_rates
 
-    def targets(self, observed: np.ndarray) -> np.ndarray:
-        return np.column_stack([observed, np.ones_like(observed)]) if self.of_rates else observed
-
-    def training_targets(self, observed: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        targets = super().training_targets(observed, weights)
-        if self.of_rates:
-            targets[weights > 0, 1] = weights[weights > 0]
-        return targets
+    def targets(self, response: Response) -> np.ndarray:
+        y = super().targets(response)
+        if not self.of_rates:
+            return y
+        exposures = np.ones_like(y) if response.exposure is None else response.exposure
+        return np.column_stack([y, exposures])
 
     def _split(self, targets: Any) -> tuple[Any, Any]:
         """Into y and the exposures."""
         return (targets[..., 0], targets[..., 1]) if self.of_rates else (targets, 1.0)
 
     @abstractmethod
-    def _log_chances(
-        self, log_rates: np.ndarray, counts: np.ndarray, exposures: Any, parameters: np.ndarray
-    ) -> np.ndarray:
+    def _log_chances(self, chunk: Chunk, counts: np.ndarray, exposures: Any) -> np.ndarray:
         """Of the counts over whole exposures."""
 
-    def log_density(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
+    def log_density(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
         """That of a rate is of its whole count."""
         y, exposures = self._split(targets)
         counts = np.round(y * exposures) if self.of_rates else y
-        return self._log_chances(outputs[:, 0], counts, exposures, parameters)
+        return self._log_chances(chunk, counts, exposures)
 
-    def _dispersions(self, parameters: np.ndarray) -> np.ndarray:
+    def _dispersions(self, chunk: Chunk) -> np.ndarray:
         """As (draws,)."""
-        return np.zeros(len(parameters))
+        return np.zeros(len(chunk.outputs["location"]))
 
-    def starting_output(self, data: Data) -> float:
+    def starting_output(self, response: Response) -> float:
         # From a mean of one, large counts pull too hard for any integrator to follow.
-        return np.log(np.average(self._split(data.targets)[0], weights=data.weights) + 0.5)
+        return np.log(np.average(super().targets(response), weights=response.row_weights) + 0.5)
 
-    def for_prediction(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        return np.minimum(outputs, math.log(self.ceiling), out=outputs)
+    def for_prediction(self, chunk: Chunk) -> Chunk:
+        location = np.minimum(chunk.outputs["location"], math.log(self.ceiling))
+        return chunk.with_outputs(location=location)
 
-    def means(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        return np.exp(by_row(outputs[:, 0]).clip(-150, 150))  # Its square is still a normal number.
+    def means(self, chunk: Chunk) -> np.ndarray:
+        return np.exp(
+            by_row(chunk.outputs["location"]).clip(-150, 150)
+        )  # Its square is still a normal number.
 
-    def variances(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        means = self.means(outputs, parameters)
-        return means + self._dispersions(parameters) * means**2
+    def variances(self, chunk: Chunk) -> np.ndarray:
+        means = self.means(chunk)
+        return means + self._dispersions(chunk) * means**2
 
     @abstractmethod
-    def _draw(
-        self, means: np.ndarray, parameters: np.ndarray, exposures: Any, rng: np.random.Generator
-    ) -> np.ndarray:
+    def _draw(self, chunk: Chunk, exposures: Any, rng: np.random.Generator) -> np.ndarray:
         """The Poisson rates of counts over these exposures."""
 
-    def sample(
-        self, outputs: np.ndarray, parameters: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        return self.replicate(outputs, parameters, self.targets(np.zeros(outputs.shape[2])), rng)
+    def sample(self, chunk: Chunk, rng: np.random.Generator) -> np.ndarray:
+        return self._rates(chunk, 1.0, rng)
 
-    def replicate(
-        self,
-        outputs: np.ndarray,
-        parameters: np.ndarray,
-        targets: np.ndarray,
-        rng: np.random.Generator,
-    ) -> np.ndarray:
-        exposures = np.reshape(self._split(targets)[1], (-1, 1))
-        rates = self._draw(self.means(outputs, parameters), parameters, exposures, rng)
+    def replicate(self, chunk: Chunk, response: Response, rng: np.random.Generator) -> np.ndarray:
+        exposures = 1.0 if response.exposure is None else response.exposure[:, None]
+        return self._rates(chunk, exposures, rng)
+
+    def _rates(self, chunk: Chunk, exposures: Any, rng: np.random.Generator) -> np.ndarray:
+        """Random counts over these exposures, divided by them."""
+        rates = self._draw(chunk, exposures, rng)
         return rng.poisson(np.minimum(rates, _LARGEST_RATE)) / exposures
 
     def tolerance(self, y: np.ndarray) -> np.ndarray:
         return 2 * _RATE_ROUNDING * y * self.of_rates
 
-    def quantiles(
-        self, outputs: np.ndarray, parameters: np.ndarray, levels: np.ndarray
-    ) -> np.ndarray:
+    def quantiles(self, chunk: Chunk, levels: np.ndarray) -> np.ndarray:
         """The least counts at which the distribution function reaches the levels."""
-        means = self.means(outputs, parameters)
-        shapes = 1 / np.maximum(self._dispersions(parameters), 1e-25)
+        means = self.means(chunk)
+        shapes = 1 / np.maximum(self._dispersions(chunk), 1e-25)
         levels = np.broadcast_to(levels, (len(means), len(levels)))
         return _core.count_quantiles(means, shapes[None], levels, special.ndtri(levels))
 
-    def curvature(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
+    def curvature(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
         # The count stands in for half of the mean, as a chain may be far off.
         y = self._split(targets)[0]
-        means = (self.means(outputs, parameters).mean(axis=1).clip(None, 2 * y + 2) + y) / 2
-        return (means / (1 + self._dispersions(parameters).mean() * means))[None]
+        means = (self.means(chunk).mean(axis=1).clip(None, 2 * y + 2) + y) / 2
+        return (means / (1 + self._dispersions(chunk).mean() * means))[None]
 
 
 class Poisson(Counts):
     name = "poisson"
+    has_fixed_dispersion = True
 
-    def overdispersion(
-        self, targets: np.ndarray, means: np.ndarray, left_out: np.ndarray
-    ) -> np.ndarray:
-        """Two measures for each row, as (2, rows), that average about one for true Poisson counts.
+    def _draw(self, chunk: Chunk, exposures: Any, rng: np.random.Generator) -> np.ndarray:
+        return self.means(chunk) * exposures
 
-        Pearson's suits small counts. A network can follow the noise of large ones, which shows
-        only in `left_out`, each row's log probability when it is left out of the fit.
-        """
-        y, exposures = self._split(targets)
-        y, means = y * exposures, means * exposures
-        saturated = special.xlogy(y, y) - y - special.gammaln(y + 1)
-        return np.array([(y - means) ** 2 / (means + 0.05), 2 * (saturated - left_out)])
-
-    def _draw(
-        self, means: np.ndarray, parameters: np.ndarray, exposures: Any, rng: np.random.Generator
-    ) -> np.ndarray:
-        return means * exposures
-
-    def _log_chances(
-        self, log_rates: np.ndarray, counts: np.ndarray, exposures: Any, parameters: np.ndarray
-    ) -> np.ndarray:
-        log_means = log_rates.astype(float) + np.log(exposures)
+    def _log_chances(self, chunk: Chunk, counts: np.ndarray, exposures: Any) -> np.ndarray:
+        log_means = chunk.outputs["location"].astype(float) + np.log(exposures)
         return counts * log_means - np.exp(log_means) - special.gammaln(counts + 1)
 
-    def torch_log_density(
-        self, outputs: torch.Tensor, targets: torch.Tensor, parameters: Any = ()
-    ) -> torch.Tensor:
-        log_rates, y = outputs[..., 0], self._split(targets)[0]
+    def torch_log_density(self, chunk: Chunk, targets: torch.Tensor) -> torch.Tensor:
+        log_rates, y = chunk.outputs["location"], self._split(targets)[0]
         return y * log_rates - log_rates.exp() - (y.xlogy(y) - y)
 
 
@@ -202,23 +175,19 @@ class NegativeBinomial(Counts):
     def parameter_priors(self) -> dict[str, ParameterPrior]:
         return {"dispersion": ParameterPrior(NOISE_SPREAD)}
 
-    def named(self, parameters: np.ndarray) -> dict[str, np.ndarray]:
-        return {"dispersion": self._dispersions(parameters)}
+    def named(self, parameters: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {"dispersion": self._dispersions(Chunk(slice(None), {}, parameters))}
 
-    def _dispersions(self, parameters: np.ndarray) -> np.ndarray:
-        return np.exp(2 * (self.log_noise + parameters[:, 0]))
+    def _dispersions(self, chunk: Chunk) -> np.ndarray:
+        return np.exp(2 * (self.log_noise + chunk.parameters["dispersion"][:, 0]))
 
-    def _draw(
-        self, means: np.ndarray, parameters: np.ndarray, exposures: Any, rng: np.random.Generator
-    ) -> np.ndarray:
-        dispersions = self._dispersions(parameters)
-        return rng.gamma(exposures / dispersions, dispersions * means)
+    def _draw(self, chunk: Chunk, exposures: Any, rng: np.random.Generator) -> np.ndarray:
+        dispersions = self._dispersions(chunk)
+        return rng.gamma(exposures / dispersions, dispersions * self.means(chunk))
 
-    def _log_chances(
-        self, log_rates: np.ndarray, counts: np.ndarray, exposures: Any, parameters: np.ndarray
-    ) -> np.ndarray:
-        shapes = 1 / self._dispersions(parameters)[:, None]
-        log_odds, shapes = log_rates - np.log(shapes), shapes * exposures
+    def _log_chances(self, chunk: Chunk, counts: np.ndarray, exposures: Any) -> np.ndarray:
+        shapes = 1 / self._dispersions(chunk)[:, None]
+        log_odds, shapes = chunk.outputs["location"] - np.log(shapes), shapes * exposures
         # Counts repeat, and the beta function is most of the cost.
         distinct, index = (
             (counts, np.s_[:]) if self.of_rates else np.unique(counts, return_inverse=True)
@@ -228,16 +197,14 @@ class NegativeBinomial(Counts):
             log_ways[:, index] + counts * log_odds - (counts + shapes) * np.logaddexp(0, log_odds)
         )
 
-    def torch_log_density(
-        self, outputs: torch.Tensor, targets: torch.Tensor, parameters: Any = ()
-    ) -> torch.Tensor:
+    def torch_log_density(self, chunk: Chunk, targets: torch.Tensor) -> torch.Tensor:
         from torch.nn.functional import softplus
 
         # The large terms of a large count cancel, which takes float64.
-        log_shape = -2 * (self.log_noise + parameters[0].double())
+        log_shape = -2 * (self.log_noise + chunk.parameters["dispersion"][0].double())
         y, exposures = self._split(targets.double())
         counts, shape = y * exposures, log_shape.exp() * exposures
-        log_odds = outputs[..., 0].double() - log_shape
+        log_odds = chunk.outputs["location"].double() - log_shape
         log_ways = (counts + shape).lgamma() - shape.lgamma() - (counts.xlogy(counts) - counts)
         terms = log_ways + counts * log_odds - (counts + shape) * softplus(log_odds, threshold=40)
         return terms / exposures

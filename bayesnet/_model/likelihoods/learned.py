@@ -17,7 +17,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy import sparse
 
+from ..chunk import Chunk
 from ..data import measure
+from ..response import Response
 from ..warping.cutting import cut
 from ..warping.pieces import OPEN, Pieces
 from ..warping.strays import ordinary_range
@@ -25,8 +27,9 @@ from ..warping.tally import Tally, normal_scores
 from ..warping.warp import Warp
 from ..warping.warp_prior import Occupancy, warp_for
 from ..warping.warped import Noise, Warped
-from .base import NoiseOptions, ParameterPrior, Quantities
-from .continuous import NOISE_SPREAD, TYPICAL_NOISE
+from .base import ParameterPrior
+from .continuous import NOISE_SPREAD, TYPICAL_NOISE, typical_row, with_noise_at_most
+from .quantities import NoiseOptions, Quantities
 
 if TYPE_CHECKING:
     import torch
@@ -75,11 +78,12 @@ class Learned(Quantities):
     shock_reach: float = 0.0
 
     @classmethod
-    def of(cls, y: np.ndarray, weights: np.ndarray, options: NoiseOptions) -> Self:
+    def of(cls, response: Response, options: NoiseOptions) -> Self:
         if options.noise_scale is not None:
             raise ValueError(
                 "likelihood='learned' learns its noise; leave noise_scale=None, or use 'gaussian'."
             )
+        y, weights = response.y, response.row_weights
         low, high = ordinary_range(y, weights, options.inputs, options.is_category)
         below, above = y[(y < low) & (weights > 0)], y[(y > high) & (weights > 0)]
         strays = [[low, below.max(initial=-np.inf), len(below)]]
@@ -123,9 +127,9 @@ class Learned(Quantities):
         has_floor = self.least_noise == _LEAST_NOISE or bool(self.pieces.step and self.varies)
         return ("noise", *["noise_floor"] * has_floor) if self.n_pieces > 1 else ()
 
-    def floor_shares(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        """How much of each row's variance under each draw is the floor's."""
-        return self.least_noise**2 / self._noise(outputs, parameters).variance
+    def _cure(self) -> str:
+        more = "a larger network" if self.varies else "varying_noise=True"
+        return f"look for a column that is missing or for groups of related rows, or try {more}"
 
     def tolerance(self, y: np.ndarray) -> np.ndarray:
         return super().tolerance(y) + self.pieces.step / 4
@@ -168,15 +172,17 @@ class Learned(Quantities):
 
     def parameter_curvatures(self, count: float, squares: np.ndarray) -> np.ndarray:
         of_noise = 1 + 2 * count * NOISE_SPREAD**2
-        guessed = np.array([of_noise, *[1 + count / 20] * 3, *self.warp.curvatures])
-        # A warp is the stiffer the less noise there is, which only its gradients can tell.
-        least = np.array([of_noise, 2, 2, 2, *np.maximum(self.warp.curvatures / 4, 1)])
-        return squares.clip(least, guessed * np.where(np.arange(len(guessed)) < 4, 1, 1000))
+        bounds = {
+            "noise_scale": (of_noise, of_noise),
+            **dict.fromkeys(("shock_chance", "shock_mean", "shock_scale"), (2, 1 + count / 20)),
+            # A warp is the stiffer the less noise there is, which only its gradients can tell.
+            "warp": (np.maximum(self.warp.curvatures / 4, 1), 1000 * self.warp.curvatures),
+        }
+        least, most = zip(*(bounds[name] for name in self.parameter_priors), strict=True)
+        return squares.clip(np.hstack(least), np.hstack(most))
 
-    def named(self, parameters: np.ndarray) -> dict[str, np.ndarray]:
-        # The features are centred, so a typical row's outputs are zero.
-        typical = np.zeros((len(parameters), 1 + self.varies, 1))
-        warped = self._warped(typical, parameters)
+    def named(self, parameters: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        warped = self._warped(typical_row(parameters))
         noise = warped.noise
         variances = replace(
             warped, noise=noise._replace(chance=0 * noise.chance)
@@ -203,9 +209,9 @@ class Learned(Quantities):
         cauchy = width - 2 * (log_distances - math.log(self.unit / 2))
         return np.logaddexp(log_densities + math.log1p(-_LEAK), cauchy + math.log(_LEAK))
 
-    def targets(self, observed: np.ndarray) -> np.ndarray:
+    def _standardized(self, y: np.ndarray) -> np.ndarray:
         (low, below, _), (high, above, _) = self.strays
-        y = np.where(observed <= below, low, np.where(observed >= above, high, observed))
+        y = np.where(y <= below, low, np.where(y >= above, high, y))
         return self.pieces.intervals(y)
 
     def anchors(self, targets: np.ndarray) -> sparse.csr_array:
@@ -218,95 +224,89 @@ class Learned(Quantities):
         arrays = shares.ravel(), columns.ravel(), 2 * np.arange(len(targets) + 1)
         return sparse.csr_array(arrays, (len(targets), self.n_pieces + 1))
 
-    def levels(self, parameters: Any, library: Any = np) -> Any:
-        return self.warp.shape(parameters[..., 4:], library)[0]
+    def levels(self, parameters: dict[str, Any], library: Any = np) -> Any:
+        return self.warp.shape(parameters["warp"], library)[0]
 
-    def _noise(self, outputs: Any, parameters: Any, library: Any = np) -> Noise:
-        logs = self.log_noise + parameters[:, :1]
+    def _noise(self, chunk: Chunk, library: Any = np) -> Noise:
+        parameters = chunk.parameters
+        logs = self.log_noise + parameters["noise_scale"]
         typical = library.exp(2 * logs.clip(None, 40)) + self.least_noise**2
-        odds_against = library.exp(-self.shock_ratio_log_odds - parameters[:, 3:4])
-        beyond = library.exp((self.shock_reach * parameters[:, 3:4].clip(0) ** 2) ** 2)
+        odds_against = library.exp(-self.shock_ratio_log_odds - parameters["shock_scale"])
+        beyond = library.exp((self.shock_reach * parameters["shock_scale"].clip(0) ** 2) ** 2)
         scale = library.sqrt(typical) * self.usual_shock_ratio * beyond / (1 + odds_against)
         if self.varies:
-            logs = (logs.astype(outputs.dtype) if library is np else logs) + outputs[:, -1]
+            log_scale = chunk.outputs["log_scale"]
+            logs = (logs.astype(log_scale.dtype) if library is np else logs) + log_scale
         factor, floor = (self.adjustments.get(name, 1.0) for name in ("noise", "noise_floor"))
         scale = factor * scale
         return Noise(
             factor**2 * (library.exp(2 * logs.clip(None, 40)) + (floor * self.least_noise) ** 2),
-            _MOST_CHANCE / (1 + library.exp(-self.shock_log_odds - parameters[:, 1:2])),
-            scale * parameters[:, 2:3],
+            _MOST_CHANCE / (1 + library.exp(-self.shock_log_odds - parameters["shock_chance"])),
+            scale * parameters["shock_mean"],
             scale**2,
         )
 
-    def log_density(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
+    def log_density(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
         pieces, is_point = self.pieces, targets[:, 0] == targets[:, 1]
         widths = np.where(is_point, pieces.widths[pieces.split(targets[:, 0])[0]], 1)
         log_step = math.log(pieces.step or 1)
         log_jacobians = is_point * (log_step - np.log(widths))
         if not pieces.is_coarse:  # A fine step is rounding, and its probability is spread over it.
             log_jacobians -= log_step * (np.abs(targets) < OPEN).all(axis=1)
-        return self._warped(outputs.astype(float), parameters).log_terms(targets) + log_jacobians
+        return self._warped(chunk.in_float64()).log_terms(targets) + log_jacobians
 
-    def torch_log_density(
-        self, outputs: torch.Tensor, targets: torch.Tensor, parameters: Any = ()
-    ) -> torch.Tensor:
+    def torch_log_density(self, chunk: Chunk, targets: torch.Tensor) -> torch.Tensor:
         import torch
 
         from ..warping.twin import log_terms
 
-        outputs, parameters = outputs.double().T[None], parameters.double()[None]
-        shape = self.warp.shape(parameters[0, 4:], torch)
-        noise, places = self._noise(outputs, parameters, torch), targets.cpu().numpy().astype(float)
-        return log_terms(self.pieces, *shape, outputs[0, 0], noise, places)
+        outputs, parameters = (
+            {name: values.double()[None] for name, values in each.items()}
+            for each in (chunk.outputs, chunk.parameters)
+        )
+        shape = self.warp.shape(parameters["warp"][0], torch)
+        noise = self._noise(Chunk(chunk.rows, outputs, parameters), torch)
+        places = targets.cpu().numpy().astype(float)
+        return log_terms(self.pieces, *shape, outputs["location"][0], noise, places)
 
-    def curvature(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
+    def curvature(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
         """It depends on where in the mixture and the interval a row lies, so it is measured."""
-        outputs = outputs.astype(float)
-        variances = self._noise(outputs, parameters).variance
-        change = np.zeros_like(outputs)
-        change[:, 0] = np.sqrt(variances)
+        chunk = chunk.in_float64()
+        location, variances = chunk.outputs["location"], self._noise(chunk).variance
         below, at, above = (
-            self._warped(outputs + side * change, parameters).log_terms(targets)
+            self._warped(
+                chunk.with_outputs(location=location + side * np.sqrt(variances))
+            ).log_terms(targets)
             for side in (-1, 0, 1)
         )
         return ((2 * at - below - above).clip(0, 1) / variances).mean(axis=0, keepdims=True)
 
-    def monitored(
-        self, outputs: np.ndarray, targets: np.ndarray, parameters: np.ndarray
-    ) -> np.ndarray:
+    def monitored(self, chunk: Chunk, response: Response) -> np.ndarray:
         # The outputs move with the warp, which leaves the predictions as they are.
-        return self._warped(self.for_prediction(outputs, parameters), parameters).scaled_means().T
+        return self._warped(self.for_prediction(chunk)).scaled_means().T
 
-    def for_prediction(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        if self.varies:
-            largest = np.maximum(math.log(_MOST_NOISE) - self.log_noise - parameters[:, :1], 1)
-            np.minimum(outputs[:, -1], largest.astype(outputs.dtype), out=outputs[:, -1])
-        return outputs
+    def for_prediction(self, chunk: Chunk) -> Chunk:
+        if not self.varies:
+            return chunk
+        largest = math.log(_MOST_NOISE) - self.log_noise - chunk.parameters["noise_scale"]
+        return with_noise_at_most(chunk, np.maximum(largest, 1))
 
-    def _warped(self, outputs: np.ndarray, parameters: np.ndarray) -> Warped:
-        shape, noise = self.warp.shape(parameters[:, 4:]), self._noise(outputs, parameters)
-        return Warped(self.pieces, self.unit, *shape, outputs[:, 0], noise)
+    def _warped(self, chunk: Chunk) -> Warped:
+        shape, noise = self.warp.shape(chunk.parameters["warp"]), self._noise(chunk)
+        return Warped(self.pieces, self.unit, *shape, chunk.outputs["location"], noise)
 
-    def means(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        warped = self._warped(outputs, parameters)
+    def means(self, chunk: Chunk) -> np.ndarray:
+        warped = self._warped(chunk)
         return warped.anchor + self.unit * warped.scaled_means()
 
-    def variances(self, outputs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        return np.square(self.unit) * self._warped(outputs, parameters).scaled_variances()
+    def variances(self, chunk: Chunk) -> np.ndarray:
+        return np.square(self.unit) * self._warped(chunk).scaled_variances()
 
-    def quantiles(
-        self, outputs: np.ndarray, parameters: np.ndarray, levels: np.ndarray
-    ) -> np.ndarray:
-        return self._warped(outputs, parameters).quantiles(levels)
+    def quantiles(self, chunk: Chunk, levels: np.ndarray) -> np.ndarray:
+        return self._warped(chunk).quantiles(levels)
 
-    def sample(
-        self, outputs: np.ndarray, parameters: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        return self._warped(outputs, parameters).sample(rng)
+    def sample(self, chunk: Chunk, rng: np.random.Generator) -> np.ndarray:
+        return self._warped(chunk).sample(rng)
 
 
 def _measure(pieces: Pieces, ties: np.ndarray) -> str:

@@ -2,15 +2,19 @@
 
 import numpy as np
 
-from ..._fitted.check import Check
+from ..._chains.mixing import Mixing
 from ..._fitted.ensemble import EnsembleFit
-from ..._fitted.posterior import Diagnosis, Findings, PosteriorFit
+from ..._fitted.plan import Plan
+from ..._fitted.posterior import Findings, PosteriorFit
 from ..._fitted.predictor import Predictor
 from ..._fitted.setup import Given, Setup
 from ..._fitted.unseen import Unseen
+from ..._model.criticism.check import Check
 from ..._model.data import Data
+from ..._model.heads import heads_of
 from ..._model.likelihoods import Likelihood
-from ..._model.model import Model
+from ..._model.model import Model, count_weights
+from ..._model.response import Response
 from ..._tables.encoder import Encoder
 from ...diagnostics import Criterion
 from . import parts
@@ -32,14 +36,14 @@ def describe_setup(setup: Setup) -> Document:
         "likelihood": parts.describe_likelihood(model.likelihood),
         "prior": parts.describe_prior(model.layout),
         "dtype": model.dtype.name,
-        "sampler": setup.sampler,
-        "metric": setup.metric,
-        "n_chains": setup.n_chains,
+        "sampler": setup.plan.sampler,
+        "metric": setup.plan.metric,
+        "n_chains": setup.plan.n_chains,
         "standardize": setup.standardize,
         "row_weights": setup.row_weights,
         "correlation": setup.correlation,
         "held_out": setup.held_out,
-        "most_gradients": setup.most_gradients,
+        "most_gradients": setup.plan.most_gradients,
     }
 
 
@@ -56,23 +60,20 @@ def build_setup(setup: Document) -> Setup:
         encoder=parts.build_encoder(setup["encoder"]),
         model=Model(
             network=parts.build_network(setup["network"]),
-            likelihood=parts.build_likelihood(setup["likelihood"]),
+            likelihoods=(parts.build_likelihood(setup["likelihood"]),),
             layout=parts.build_prior(setup["prior"]),
             dtype=np.dtype(setup["dtype"]),
         ),
-        sampler=setup["sampler"],
-        metric=setup["metric"],
-        n_chains=setup["n_chains"],
+        plan=Plan(setup["sampler"], setup["metric"], setup["n_chains"], setup["most_gradients"]),
         standardize=setup["standardize"],
         row_weights=setup["row_weights"],
         correlation=setup["correlation"],
         held_out=setup["held_out"],
-        most_gradients=setup["most_gradients"],
     )
 
 
 def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
-    rows = {"values": fit.kept.values, "y": fit.kept.observed, "weights": fit.kept.weights}
+    rows = {"values": fit.kept.values, "y": fit.kept.response.y, "weights": fit.kept.row_weights}
     if isinstance(fit, EnsembleFit):
         return {
             "kind": "ensemble",
@@ -80,22 +81,23 @@ def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
             "network": parts.describe_network(fit.predictor.network),
             "likelihood": parts.describe_likelihood(fit.predictor.likelihood),
             "rows": rows,
-            "members": fit.predictor.weights,
+            "members": fit.predictor.draws,
             "best_epochs": fit.best_epochs,
             "validation_losses": fit.validation_losses,
         }
+    ess, rhat = fit.mixing.of_parameters or (None, None)
     return {
         "kind": "posterior",
         **describe_setup(fit.setup),
         "rows": rows,
         "run": describe_run(fit.run),
-        "ess": fit.diagnosis.ess,
-        "rhat": fit.diagnosis.rhat,
-        "predictive_ess": fit.diagnosis.predictive_ess,
-        "predictive_rhat": fit.diagnosis.predictive_rhat,
+        "ess": ess,
+        "rhat": rhat,
+        "predictive_ess": fit.mixing.predictive_ess,
+        "predictive_rhat": fit.mixing.predictive_rhat,
         # The attributes of a Criterion are public.
-        "waic": dict(vars(fit.diagnosis.waic)),
-        "loo": dict(vars(fit.diagnosis.loo)),
+        "waic": dict(vars(fit.waic)),
+        "loo": dict(vars(fit.loo)),
         "unseen": fit.unseen
         and {
             "cells": fit.unseen.cells,
@@ -106,41 +108,40 @@ def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
         "check": {
             "figures": list(map(list, fit.check.figures.items())),
             "problems": fit.check.problems,
-            "movement": fit.check.movement,
+            "movement": fit.mixing.seed_movement,
         },
         "findings": fit.findings
-        and {"importances": fit.findings.importances, "misfit": fit.findings.misfit},
+        and {"importances": fit.findings.importances, "misfit": fit.findings.overdispersion},
     }
 
 
 def build_fit(fit: Document) -> PosteriorFit | EnsembleFit:
     if fit["kind"] == "ensemble":
-        predictor = Predictor(
-            encoder=parts.build_encoder(fit["encoder"]),
-            network=parts.build_network(fit["network"]),
-            likelihood=parts.build_likelihood(fit["likelihood"]),
-            weights=fit["members"],
-        )
+        network = parts.build_network(fit["network"])
+        (head,) = heads_of([parts.build_likelihood(fit["likelihood"])], count_weights(network))
+        predictor = Predictor(parts.build_encoder(fit["encoder"]), network, head, fit["members"])
         kept = _build_rows(fit["rows"], predictor.encoder, predictor.likelihood)
         return EnsembleFit(predictor, kept, fit["best_epochs"], fit["validation_losses"])
     setup = build_setup(fit)
-    diagnosis = Diagnosis(
-        ess=fit["ess"],
-        rhat=fit["rhat"],
+    mixing = Mixing(
         predictive_ess=fit["predictive_ess"],
         predictive_rhat=fit["predictive_rhat"],
-        waic=Criterion(**fit["waic"]),
-        loo=Criterion(**fit["loo"]),
+        seed_movement=fit["check"]["movement"],
+        of_parameters=None if fit["ess"] is None else (fit["ess"], fit["rhat"]),
     )
+    criteria = Criterion(**fit["waic"]), Criterion(**fit["loo"])
     kept = _build_rows(fit["rows"], setup.encoder, setup.model.likelihood)
     findings = fit["findings"] and Findings(
         fit["findings"]["importances"], fit["findings"]["misfit"]
     )
     unseen = fit["unseen"] and Unseen(*map(fit["unseen"].get, ("cells", "quantiles", "precision")))
-    check = Check(dict(fit["check"]["figures"]), fit["check"]["problems"], fit["check"]["movement"])
+    check = Check(dict(fit["check"]["figures"]), fit["check"]["problems"])
     run = build_run(fit["run"])
-    return PosteriorFit(setup, kept, run, diagnosis, unseen, fit["calibration"], check, findings)
+    return PosteriorFit(
+        setup, kept, run, mixing, *criteria, unseen, fit["calibration"], check, findings
+    )
 
 
 def _build_rows(rows: Document, encoder: Encoder, likelihood: Likelihood) -> Data:
-    return encoder.data(rows["values"], likelihood, rows["y"], rows["weights"])
+    response = Response.of(rows["y"], rows["weights"], likelihood.of_rates)
+    return Data(rows["values"], encoder.coding, (response,))

@@ -54,7 +54,7 @@ def describe_network(network: Network) -> Document:
             "biases": network.fit_intercept,
             "basis": network.basis and _describe_basis(network.basis),
             "skips": network.skips,
-            "varies_noise": network.varies_noise,
+            "varies_noise": bool(network.n_noise_outputs),
         }
     return {
         "kind": "module",
@@ -75,7 +75,7 @@ def build_network(network: Document) -> Network:
             network["biases"],
             network["basis"] and _build_basis(network["basis"]),
             network["skips"],
-            network["varies_noise"],
+            int(network["varies_noise"]),
         )
     from ..._model.module import ModuleNetwork
 

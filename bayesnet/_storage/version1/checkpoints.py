@@ -16,10 +16,12 @@ from ..._densities.base import Target
 from ..._fitted.predictor import rows_to_keep
 from ..._fitted.setup import Setup
 from ..._model.data import Data
-from ..._model.likelihoods import Classes, Gaussian, Likelihood, Poisson, StudentT
-from ..._model.likelihoods.base import NoiseOptions
-from ..._model.model import Model, Network
+from ..._model.heads import heads_of
+from ..._model.likelihoods import Gaussian, Likelihood, StudentT
+from ..._model.likelihoods.quantities import NoiseOptions
+from ..._model.model import Model, Network, count_weights
 from ..._model.perceptron import Perceptron
+from ..._model.response import Response
 from ...priors._applying import apply_prior
 from ...priors._base import Inputs
 from ...samplers import NUTS
@@ -68,33 +70,29 @@ def _set_up(call: Call) -> tuple[Setup, Data]:
     encoder = dense_tables.survey(call.table, call.weights)
     values = encoder.raw_values(call.table)
     encoder = encoder.scaled(values, call.weights, now.standardize, robust=False)
-    data = encoder.data(
-        encoder.training_values(call.table), likelihood, call.observed, call.weights
-    )
+    response = Response.of(call.observed, call.weights, likelihood.of_rates)
+    data = Data(encoder.complete_all(values, call.table), encoder.coding, (response,))
     network = _network(call, data.coding.n_inputs, likelihood)
     # Where it is not in its full form, the default prior is ARD, which was the default then.
     inputs = Inputs(False, 1, encoder.is_indicator, encoder.groups, is_regression=False)
-    layout = apply_prior(call.arguments.prior, network, likelihood, rows_to_keep(data), inputs)
-    model = Model(network, likelihood, layout, now.model.dtype)
-    as_given: dict[str, Any] = {"row_weights": call.weights, "correlation": 0.0, "held_out": None}
-    as_given["most_gradients"] = np.inf
-    if str(call.arguments.sampler) == "auto":
-        as_given["sampler"] = NUTS()
-    return replace(now, encoder=encoder, model=model, **as_given), data
+    heads = heads_of([likelihood], count_weights(network))
+    layout = apply_prior(call.arguments.prior, network, heads, rows_to_keep(data), inputs)
+    model = Model(network, (likelihood,), layout, now.model.dtype)
+    sampler = NUTS() if str(call.arguments.sampler) == "auto" else now.plan.sampler
+    plan = replace(now.plan, sampler=sampler, most_gradients=np.inf)
+    return Setup(now.given, plan, encoder, model, now.standardize, call.weights), data
 
 
 def _likelihood(call: Call) -> Likelihood:
     arguments, now = call.arguments, call.setup.model.likelihood
-    if isinstance(now, Classes):
-        return replace(now, emphasis=None)
-    if isinstance(now, Poisson):
-        return now
+    if arguments.likelihood in ("", "poisson"):  # A classifier has no such argument.
+        return now.without_emphasis()
     freedom = float(arguments.degrees_of_freedom)
     options = NoiseOptions(
         arguments.noise_scale, freedom, call.setup.standardize, False, False, np.empty(0)
     )
     # Outliers had their full say in the unit of y, under Student-t noise too.
-    normal = Gaussian.of(call.observed, call.weights, options)
+    normal = Gaussian.of(Response.of(call.observed, call.weights), options)
     if arguments.likelihood == "student_t":
         return StudentT(**vars(normal), degrees_of_freedom=freedom)
     return normal
@@ -111,7 +109,7 @@ def _network(call: Call, n_inputs: int, likelihood: Likelihood) -> Network:
 
 def _has_density(run: Run, setup: Setup, target: Target) -> bool:
     """Version 1 knew a user's code by little more than its name, but a chain knows its density."""
-    if setup.sampler._uses_minibatches:  # That of a minibatch cannot be recomputed.
+    if setup.plan.sampler._has_noisy_gradients:  # That of a minibatch cannot be recomputed.
         return True
     density = target.density()
     return all(

@@ -69,9 +69,9 @@ def checkpoint_name(
             "learns_noise": likelihood.learns_noise,
         },
         prior_digest(model.layout),
-        setup.sampler.get_params(),
-        *(setup.metric, setup.n_chains, setup.standardize, model.dtype.name),
-        type(setup.sampler).__name__,
+        setup.plan.sampler.get_params(),
+        *(setup.plan.metric, setup.plan.n_chains, setup.standardize, model.dtype.name),
+        type(setup.plan.sampler).__name__,
         *schedule,
     ]
     return hashlib.sha256(json.dumps(parts, default=_plain).encode()).hexdigest()[:32]

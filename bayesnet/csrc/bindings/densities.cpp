@@ -52,7 +52,7 @@ std::unique_ptr<Density<T>> interruptible(Density<T>* density, py::object check)
 template <class T>
 std::shared_ptr<Data<T>> make_data(const py::object& network, const py::array& inputs,
                                    const py::object& coding, const Array<double>& targets,
-                                   const Array<double>& weights) {
+                                   const Array<double>& row_weights) {
   const bool is_double = inputs.dtype().equal(py::dtype::of<double>());
   require(inputs.ndim() == 2 && (is_double || inputs.dtype().equal(py::dtype::of<float>())),
           "The inputs must be a float32 or float64 matrix.");
@@ -67,15 +67,14 @@ std::shared_ptr<Data<T>> make_data(const py::object& network, const py::array& i
   require(Index(mean.size()) == matrix.n_columns && mean.size() == scale.size(),
           "Each cell needs a mean and a scale.");
   require(matrix.n_rows <= kLargestSize, "The data may have at most 2**30 rows.");
-  const Index n_targets = targets.ndim() == 2 ? targets.shape(1) : 1;
-  require(targets.ndim() > 0 && targets.shape(0) == matrix.n_rows && n_targets > 0 &&
-              targets.size() == matrix.n_rows * n_targets,
-          "targets must have a value, or a line of values, for each row.");
-  require_shape(weights, {matrix.n_rows}, "weights");
+  for (const Array<double>* each : {&targets, &row_weights}) {
+    require(each->ndim() == 2 && each->shape(0) == matrix.n_rows && each->shape(1) > 0,
+            "targets and row_weights must have a line of values for each row.");
+  }
   return std::make_shared<Data<T>>(
       to_network(network, coding), matrix, std::move(mean), std::move(scale), targets.data(),
-      n_targets, weights.data(),
-      std::make_shared<py::tuple>(py::make_tuple(inputs, targets, weights)));
+      targets.shape(1), row_weights.data(), row_weights.shape(1),
+      std::make_shared<py::tuple>(py::make_tuple(inputs, targets, row_weights)));
 }
 
 template <class T>
@@ -139,7 +138,8 @@ void bind(py::module_& module) {
   py::class_<Density<T>>(module, "Density", py::is_final(), sealed)
       .def("__call__", evaluate<T>, "position"_a, "rows"_a = py::none(), "gradient"_a = true)
       .def_property_readonly("n_gradients", [](Density<T>& self) { return self.n_gradients; });
-  module.def("data", make_data<T>, "network"_a, "inputs"_a, "coding"_a, "targets"_a, "weights"_a);
+  module.def("data", make_data<T>, "network"_a, "inputs"_a, "coding"_a, "targets"_a,
+             "row_weights"_a);
   module.def(
       "callback",
       [](py::function function, Index dimension, Index n_rows, py::object check) {
@@ -148,15 +148,15 @@ void bind(py::module_& module) {
       "function"_a, "dimension"_a, "n_rows"_a = 0, "check"_a = py::none());
   module.def(
       "posterior",
-      [](std::shared_ptr<Data<T>> data, const py::object& likelihood, const py::object& layout,
+      [](std::shared_ptr<Data<T>> data, const py::sequence& heads, const py::object& layout,
          const py::object& shear, const py::object& directions, Index n_threads, py::object check,
          const py::object& anchors) {
         return interruptible<T>(
-            new Posterior<T>(to_observation(likelihood), to_warp<T>(likelihood), to_prior(layout),
-                             data, to_shear(shear, directions, anchors, *data), n_threads),
+            new Posterior<T>(to_heads<T>(heads, anchors), to_prior(layout), data,
+                             to_shear(shear, directions, *data), n_threads),
             check);
       },
-      "data"_a.none(false), "likelihood"_a, "layout"_a, "shear"_a = py::none(),
+      "data"_a.none(false), "heads"_a, "layout"_a, "shear"_a = py::none(),
       "directions"_a = py::none(), "n_threads"_a = 1, "check"_a = py::none(),
       "anchors"_a = py::none());
   module.def(
@@ -168,13 +168,13 @@ void bind(py::module_& module) {
       "data"_a.none(false), "order"_a, "count"_a, "n_kept"_a);
   module.def(
       "batched_posterior",
-      [](std::shared_ptr<Batches<T>> batches, const py::object& likelihood,
-         const py::object& layout, py::object check) {
-        return interruptible<T>(new Posterior<T>(to_observation(likelihood), to_warp<T>(likelihood),
-                                                 to_prior(layout), batches->data, {}, 1, batches),
+      [](std::shared_ptr<Batches<T>> batches, const py::sequence& heads, const py::object& layout,
+         py::object check) {
+        return interruptible<T>(new Posterior<T>(to_heads<T>(heads, py::none()), to_prior(layout),
+                                                 batches->data, {}, 1, batches),
                                 check);
       },
-      "batches"_a.none(false), "likelihood"_a, "layout"_a, "check"_a = py::none());
+      "batches"_a.none(false), "heads"_a, "layout"_a, "check"_a = py::none());
   module.def("transform", transform<T>, "layout"_a, "positions"_a);
   module.def("outputs", outputs<T>, "network"_a, "weights"_a, "cells"_a, "coding"_a);
 }

@@ -27,6 +27,16 @@ inline std::optional<Basis> to_basis(const py::handle& basis) {
                values_of<double>(lines, "data")};
 }
 
+inline Placement to_placement(const py::handle& placement) {
+  std::vector<Patch> patches;
+  for (const auto& at : field<std::vector<std::array<Index, 5>>>(placement, "patches")) {
+    patches.push_back({at[0], at[1], at[2], at[3], at[4]});
+  }
+  return {field<Index>(placement, "n_weights"),
+          field<std::vector<std::array<Index, 2>>>(placement, "layers"), std::move(patches),
+          field<Index>(placement, "n_skipping"), field<Index>(placement, "n_additive")};
+}
+
 inline Network to_network(const py::handle& network, const py::handle& coding) {
   return {
       {values_of<Index>(coding, "counts"), values_of<double>(coding, "levels")},
@@ -37,13 +47,13 @@ inline Network to_network(const py::handle& network, const py::handle& coding) {
                                                        {"logistic", Activation::logistic},
                                                        {"gelu", Activation::gelu},
                                                        {"smooth_relu", Activation::smooth_relu}}),
-      field<bool>(network, "fit_intercept"),
       to_basis(network.attr("basis")),
-      field<bool>(network, "skips"),
-      field<bool>(network, "varies_noise")};
+      to_placement(network.attr("placement"))};
 }
 
-inline Observation to_observation(const py::handle& likelihood) {
+inline Observation to_observation(const py::handle& head) {
+  const py::object likelihood = head.attr("likelihood");
+  const auto noise_output = field<std::optional<Index>>(head, "noise_output");
   return {to_enum<Likelihood>(likelihood.attr("name"),
                               {{"logit", Likelihood::logit},
                                {"probit", Likelihood::probit},
@@ -55,19 +65,19 @@ inline Observation to_observation(const py::handle& likelihood) {
                                {"lognormal", Likelihood::lognormal},
                                {"hurdle_lognormal", Likelihood::hurdle},
                                {"learned", Likelihood::learned}}),
-          field<Index>(likelihood, "n_parameters"),
+          field<Index>(head, "first_output"),
+          field<Index>(likelihood, "n_outputs"),
+          noise_output.value_or(kAbsent),
           field<double>(likelihood, "degrees_of_freedom"),
           field<double>(likelihood, "log_noise"),
           field<bool>(likelihood, "learns_noise"),
-          field<bool>(likelihood, "varies"),
           field<double>(likelihood, "least_noise"),
           field<Index>(likelihood, "n_pieces"),
           field<bool>(likelihood, "of_rates")};
 }
 
 template <class T>
-std::optional<Warp<T>> to_warp(const py::handle& likelihood) {
-  if (to_observation(likelihood).likelihood != Likelihood::learned) return {};
+Warp<T> to_warp(const py::handle& likelihood) {
   const py::object warp = likelihood.attr("warp");
   return Warp<T>({values_of<double>(warp, "base"), values_of<double>(warp, "design"),
                   values_of<double>(warp, "sizing"), values_of<double>(warp, "centering"),
@@ -76,6 +86,26 @@ std::optional<Warp<T>> to_warp(const py::handle& likelihood) {
                   field<double>(likelihood, "usual_shock_ratio"),
                   field<double>(likelihood, "shock_reach"), field<double>(likelihood, "log_noise"),
                   field<double>(likelihood, "least_noise")});
+}
+
+// `anchors` is None, or has for each head None or a matrix.
+template <class T>
+std::vector<Head<T>> to_heads(const py::sequence& described, const py::object& anchors) {
+  std::vector<Head<T>> heads;
+  for (const py::object each : described) {
+    const py::object likelihood = each.attr("likelihood");
+    Head<T> head{to_observation(each),
+                 field<Index>(each, "first_parameter"),
+                 field<Index>(likelihood, "n_parameters"),
+                 {},
+                 {}};
+    if (head.observation.likelihood == Likelihood::learned)
+      head.warp.emplace(to_warp<T>(likelihood));
+    const py::object own = anchors.is_none() ? anchors : anchors[py::int_(heads.size())];
+    if (!own.is_none()) head.anchors = to_vector<double>(own);
+    heads.push_back(std::move(head));
+  }
+  return heads;
 }
 
 inline std::shared_ptr<Prior> to_prior(const py::handle& layout) {
@@ -106,11 +136,10 @@ inline std::shared_ptr<Prior> to_prior(const py::handle& layout) {
   return std::make_shared<Prior>(std::move(blocks), std::move(arrays), std::move(factors));
 }
 
-// `directions` is the (directions, rows) outputs of the shear's basis. `anchors` is (directions,
-// levels), or None if there is no warp.
+// `directions` is the (directions, rows) outputs of the shear's basis.
 template <class T>
 std::optional<Shear<T>> to_shear(const py::handle& shear, const py::object& directions,
-                                 const py::object& anchors, const Data<T>& data) {
+                                 const Data<T>& data) {
   if (shear.is_none()) return {};
   const Array<T> basis(shear.attr("basis")), outputs(directions),
       curvatures(shear.attr("curvatures"));
@@ -123,13 +152,10 @@ std::optional<Shear<T>> to_shear(const py::handle& shear, const py::object& dire
   require_shape(offset, {n_outputs, count}, "A shear's offset");
   require_shape(response, {n_outputs, count, count}, "A shear's response");
   require_shape(covariance, {n_outputs, count, count}, "A shear's covariance");
-  const Array<double> pins =
-      anchors.is_none() ? Array<double>(std::vector<Index>{count, 0}) : Array<double>(anchors);
-  require_shape(pins, {count, pins.size() / count}, "A shear's anchors");
-  return Shear<T>({field<Index>(shear, "start"), basis.shape(1), count, basis.data(),
-                   outputs.data(), curvatures.data(), offset.data(), response.data(),
-                   covariance.data(), pins.shape(1), pins.data()},
-                  data.tiling, n_outputs);
+  return Shear<T>(
+      {field<Index>(shear, "start"), basis.shape(1), count, basis.data(), outputs.data(),
+       curvatures.data(), offset.data(), response.data(), covariance.data()},
+      data.tiling, n_outputs);
 }
 
 }  // namespace bayesnet

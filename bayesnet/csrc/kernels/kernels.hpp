@@ -77,15 +77,16 @@ struct Sparse {
   Index n_rows;
 };
 
+// A head's likelihood, and the network's outputs that it reads.
 struct Observation {
   Likelihood likelihood;
-  Index n_parameters;  // the likelihood's, which follow the network's weights
+  Index first_output, n_outputs;
+  Index noise_output;  // kAbsent, unless the noise varies
   double degrees_of_freedom;
   double log_noise;   // the fixed part of the log noise scale
   bool learns_noise;  // whether the first parameter is added to it
-  // If the noise varies, each row's log scale gains its last output, and the square of least_noise
+  // If the noise varies, each row's log scale gains its noise output, and the square of least_noise
   // is added to its variance.
-  bool varies;
   double least_noise;
   Index n_pieces;  // of the learned likelihood's warp
   bool of_rates;   // whether each row's second target is the exposure that its count was divided by
@@ -141,13 +142,13 @@ struct TailTable {
   Index n_steps;
 };
 
-// Data rows lie along the vector lanes: line i of `lines` holds input i of every row. `targets` has
-// a line for each value that the likelihood needs of a row. Padding rows are all zero. If the first
-// layer is looked up, each row's shares of the table's lines, and their transpose, take the place
-// of `lines`.
+// Data rows lie along the vector lanes: line i of `lines` holds input i of every row. `row_weights`
+// has a line for each head, and `targets` one for each value that they need of a row. Padding rows
+// are all zero. If the first layer is looked up, each row's shares of the table's lines, and their
+// transpose, take the place of `lines`.
 template <class T>
 struct Tile {
-  const T *lines, *weights, *targets;
+  const T *lines, *row_weights, *targets;
   Index n_rows, stride;
   Sparse<T> by_row, by_line;
 };
@@ -213,7 +214,7 @@ struct Kernels {
   // Returns the log likelihood, and replaces the outputs with its derivatives. The derivatives in
   // the likelihood's parameters are added to `gradient`.
   double (*log_likelihood)(const Observation&, const T* parameters, const Tile<T>&, T* outputs,
-                           Index n_outputs, T* gradient);
+                           T* gradient);
   // Adds to `gradient`, from the derivatives that have replaced the outputs.
   void (*backward)(const NetworkView&, const T* weights, const Tile<T>&, const Scratch<T>&,
                    const Weights<T>& gradient);

@@ -181,10 +181,13 @@ double negative_binomial_terms(const Outcomes<T>& rows, NoiseTerms& noise) {
 
 template <class T>
 double log_likelihood(const Observation& observation, const T* parameters, const Tile<T>& tile,
-                      T* outputs, Index n_outputs, T* gradient) {
+                      T* all_outputs, T* gradient) {
   using V = Vec<T>;
-  const Outcomes<T> rows{outputs, tile.targets, tile.weights, tile.n_rows, tile.stride};
-  T* const log_scales = observation.varies ? outputs + (n_outputs - 1) * tile.stride : nullptr;
+  T* const outputs = all_outputs + observation.first_output * tile.stride;
+  T* const log_scales = observation.noise_output == kAbsent
+                            ? nullptr
+                            : all_outputs + observation.noise_output * tile.stride;
+  const Outcomes<T> rows{outputs, tile.targets, tile.row_weights, tile.n_rows, tile.stride};
   NoiseTerms noise{observation.log_noise + (observation.learns_noise ? parameters[0] : 0)};
   const auto with_noise_slope = [&](double sum) {
     if (observation.learns_noise) gradient[0] += T(noise.scale_slope);
@@ -193,7 +196,7 @@ double log_likelihood(const Observation& observation, const T* parameters, const
   double total = 0;
   switch (observation.likelihood) {
     case Likelihood::softmax:
-      return softmax_terms(rows, n_outputs);
+      return softmax_terms(rows, observation.n_outputs);
     case Likelihood::logit:
       return sum_terms(rows,
                        [](V logit, V label, V& slope) { return logit_term(logit, label, slope); });

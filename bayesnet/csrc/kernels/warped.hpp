@@ -107,7 +107,8 @@ double warped_terms(const Observation& observation, const T* warp, const Tile<T>
   for (Index first = 0; first < tile.n_rows; first += Places<T>::kCount) {
     const Index left = tile.n_rows - first, count = left < lower.kCount ? left : lower.kCount;
     const Index padded = (count + kLanes<T> - 1) / kLanes<T> * kLanes<T>;
-    const T *from = tile.targets + first, *to = from + tile.stride, *weights = tile.weights + first;
+    const T *from = tile.targets + first, *to = from + tile.stride,
+            *weights = tile.row_weights + first;
     const bool has_intervals = __builtin_memcmp(from, to, count * sizeof(T));
     lower.locate(from, padded, n_pieces, warp + kLevels);
     if (has_intervals) upper.locate(to, padded, n_pieces, warp + kLevels);

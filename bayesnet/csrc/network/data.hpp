@@ -21,15 +21,17 @@ template <class T>
 class Data {
  public:
   Data(Network network, RawMatrix inputs, std::vector<double> mean, std::vector<double> scale,
-       const double* targets, Index n_targets, const double* weights, std::shared_ptr<void> owner)
+       const double* targets, Index n_targets, const double* row_weights, Index n_heads,
+       std::shared_ptr<void> owner)
       : network(std::move(network)),
         tiling(inputs.n_rows),
         n_targets(n_targets),
+        n_heads(n_heads),
         inputs_(inputs),
         mean_(std::move(mean)),
         inverse_scale_(std::move(scale)),
         targets_(targets),
-        weights_(weights),
+        row_weights_(row_weights),
         owner_(std::move(owner)) {
     require(inputs.n_columns == this->network.coding().n_cells(),
             "The data does not match the cells.");
@@ -45,7 +47,7 @@ class Data {
     };
     const auto pack_from = [&](auto value) {
       constexpr Index kLookAhead = 8;
-      packed.pack(network, cut, tile, n_targets, [&](Index lane, Index i) {
+      packed.pack(network, cut, tile, n_heads, n_targets, [&](Index lane, Index i) {
         if (i == 0 && rows.indices && lane + kLookAhead < size) prefetch(row_at(lane + kLookAhead));
         const char* source = inputs_.data + row_at(lane) * inputs_.row_step;
         std::memcpy(&value, source + i * inputs_.column_step, sizeof value);
@@ -54,7 +56,8 @@ class Data {
     };
     inputs_.is_double ? pack_from(0.0) : pack_from(0.0f);
     for (Index lane = 0; lane < size; ++lane) {
-      packed.set_outcome(lane, targets_ + row_at(lane) * n_targets, boost * weights_[row_at(lane)]);
+      packed.set_outcome(lane, targets_ + row_at(lane) * n_targets,
+                         row_weights_ + row_at(lane) * n_heads, boost);
     }
   }
 
@@ -73,7 +76,7 @@ class Data {
 
   const Network network;
   const Tiling<T> tiling;
-  const Index n_targets;  // for each row
+  const Index n_targets, n_heads;  // A row has that many values, and a weight for each head.
 
  private:
   void prefetch(Index row) const {
@@ -82,12 +85,12 @@ class Data {
       __builtin_prefetch(source + i * inputs_.column_step);
     }
     __builtin_prefetch(targets_ + row * n_targets);
-    __builtin_prefetch(weights_ + row);
+    __builtin_prefetch(row_weights_ + row * n_heads);
   }
 
   RawMatrix inputs_;
   std::vector<double> mean_, inverse_scale_;
-  const double *targets_, *weights_;
+  const double *targets_, *row_weights_;
   std::shared_ptr<void> owner_;  // keeps the borrowed arrays alive
   mutable std::mutex packing_;
   mutable std::atomic<bool> is_packed_{false};

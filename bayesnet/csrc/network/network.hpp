@@ -1,6 +1,7 @@
 // A network's shape, and the tiles that carry data through it.
 #pragma once
 
+#include <array>
 #include <optional>
 
 #include "basis.hpp"
@@ -13,44 +14,66 @@ constexpr Index kLargestSize = Index(1) << 30;
 // Longer tiles spread the cost of summing lanes; shorter ones stay in the nearer caches.
 constexpr Index kLongestTile = 16 * kAlignment / sizeof(float);
 
+// Whether `size` things from `first` on, and at least one, are among the first `limit`.
+inline bool is_within(Index first, Index size, Index limit) {
+  return first >= 0 && size > 0 && size <= limit && first <= limit - size;
+}
+
 // A matrix in the weight vector that belongs in the matrix of features by units.
 struct Patch {
   Index offset, first_row, n_rows, first_column, n_columns;
 };
 
-// The weights are each layer's, then the skip path's for all features, then the curves', then
-// those of an output that is additive in the features, if there is one.
+// Where the weights lie in their vector, as bayesnet/_model/perceptron.py has laid them out.
+struct Placement {
+  Index n_weights;
+  std::vector<std::array<Index, 2>> layers;  // the offsets of the weights, and of any biases
+  std::vector<Patch> patches;                // The row after the last feature is the constant's.
+  Index n_skipping, n_additive;
+};
+
 class Network {
  public:
-  Network(Coding coding, const std::vector<Index>& widths, Activation activation, bool has_biases,
-          std::optional<Basis> features, bool skips, bool has_additive)
-      : basis(std::move(features)), coding_(std::move(coding)), activation_(activation) {
+  Network(Coding coding, const std::vector<Index>& widths, Activation activation,
+          std::optional<Basis> features, Placement placement)
+      : basis(std::move(features)),
+        coding_(std::move(coding)),
+        patches_(std::move(placement.patches)),
+        activation_(activation),
+        n_weights_(placement.n_weights) {
     require(widths.size() >= 2, "A network needs an input width and an output width.");
     for (const Index width : widths) {
       require(width > 0 && width <= kLargestSize, "Layer widths must be between 1 and 2**30.");
     }
-    require(!skips || (basis && widths.size() > 2),
+    require(n_weights_ > 0 && n_weights_ <= kLargestSize,
+            "A network may have at most 2**30 weights.");
+    require(placement.layers.size() + 1 == widths.size(), "Each layer needs its place.");
+    require(placement.n_skipping == 0 ||
+                (basis && widths.size() > 2 && placement.n_skipping == widths.back()),
             "A skip path needs a basis and a hidden layer.");
     require(coding_.n_inputs() == widths[0], "The cells do not match the input width.");
-    require(!has_additive || basis, "An additive output needs a basis.");
+    require(placement.n_additive >= 0 && placement.n_additive <= (basis ? widths.back() : 0),
+            "An additive output needs a basis.");
     if (basis) {
-      table_.n_additive = has_additive;
-      table_.n_skipping = skips ? widths.back() : 0;
+      table_.n_additive = placement.n_additive;
+      table_.n_skipping = placement.n_skipping;
       table_.width = widths[1] + table_.n_skipping + table_.n_additive;
       table_.stride = ceiling_divide(table_.width, kAlignment / 4) * (kAlignment / 4);
     }
     const bool keeps_slopes =
         activation == Activation::gelu || activation == Activation::smooth_relu;
     for (std::size_t i = 0; i + 1 < widths.size(); ++i) {
-      const Index n_in = widths[i], n_out = widths[i + 1], weights = reserve(n_in, n_out);
+      const Index n_in = widths[i], n_out = widths[i + 1];
+      const auto [weights, biases] = placement.layers[i];
+      require_inside(weights, n_in, n_out);
+      if (biases != kAbsent) require_inside(biases, 1, n_out);
       const Index n_lines = basis && i == 0 ? table_.stride : n_out, outputs = n_scratch_lines_;
       const Index slopes = outputs + (keeps_slopes && i + 2 < widths.size() ? n_lines : 0);
-      layers_.push_back(
-          {n_in, n_out, weights, has_biases ? reserve(1, n_out) : kAbsent, outputs, slopes});
+      layers_.push_back({n_in, n_out, weights, biases, outputs, slopes});
       n_scratch_lines_ = slopes + n_lines;
     }
     n_scratch_lines_ += table_.n_additive;
-    if (basis) lay_out_features();
+    if (basis) take_up_features();
   }
 
   NetworkView view() const { return {layers_.data(), Index(layers_.size()), activation_, table_}; }
@@ -68,28 +91,22 @@ class Network {
   const std::optional<Basis> basis;
 
  private:
-  Index reserve(Index n_rows, Index n_columns) {
-    require(n_rows <= kLargestSize, "A network may have at most 2**30 features.");
-    n_weights_ += n_rows * n_columns;
-    require(n_weights_ <= kLargestSize, "A network may have at most 2**30 weights.");
-    return n_weights_ - n_rows * n_columns;
+  void require_inside(Index offset, Index n_rows, Index n_columns) const {
+    require(offset >= 0 && offset <= n_weights_ - n_rows * n_columns,
+            "A tensor lies outside the weights.");
   }
 
-  void lay_out_features() {
+  void take_up_features() {
     basis->check();
     require(basis->knots.n_inputs() == n_inputs(), "The basis does not match the input width.");
-    const Layer& first = layers_.front();
-    const Index n_features = basis->n_features(), n_units = first.n_out,
-                n_skipping = table_.n_skipping;
-    patches_ = {{first.weights, 0, first.n_in, 0, n_units},
-                {reserve(n_features, n_skipping), 0, n_features, n_units, n_skipping},
-                {reserve(basis->n_curves, n_units), first.n_in, basis->n_curves, 0, n_units},
-                {reserve(n_features, table_.n_additive), 0, n_features, n_units + n_skipping,
-                 table_.n_additive}};
-    // The biases are the weights of one more feature, which is the constant.
-    if (first.biases != kAbsent) patches_.push_back({first.biases, n_features, 1, 0, n_units});
-    const auto is_empty = [](const Patch& patch) { return patch.n_rows * patch.n_columns == 0; };
-    patches_.erase(std::remove_if(patches_.begin(), patches_.end(), is_empty), patches_.end());
+    const Index n_features = basis->n_features();
+    require(n_features <= kLargestSize, "A network may have at most 2**30 features.");
+    for (const Patch& patch : patches_) {
+      require(is_within(patch.first_row, patch.n_rows, n_features + 1) &&
+                  is_within(patch.first_column, patch.n_columns, table_.width),
+              "A tensor lies outside the table of features.");
+      require_inside(patch.offset, patch.n_rows, patch.n_columns);
+    }
     const Index n_lines = std::max({basis->knots.n_lines(), n_features + 1, kLongestTile});
     require(table_.stride <= kLargestSize / n_lines, "The first layer is too large.");
     coding_.skip_where([this](Index input, double value) {
@@ -104,7 +121,7 @@ class Network {
   std::vector<Patch> patches_;
   Activation activation_;
   Table table_{};
-  Index n_weights_ = 0, n_scratch_lines_ = 0;
+  Index n_weights_, n_scratch_lines_ = 0;
 };
 
 // Rows cut into tiles of nearly equal length.
@@ -132,15 +149,15 @@ struct Tiling {
 template <class T>
 class PackedTile {
  public:
-  // value_of(row, i) is a standardised cell. The weights and targets are left at zero.
+  // value_of(row, i) is a standardised cell. The rows' weights and targets are left at zero.
   template <class ValueOf>
-  void pack(const Network& network, const Tiling<T>& tiling, Index tile, Index n_targets,
-            ValueOf value_of) {
+  void pack(const Network& network, const Tiling<T>& tiling, Index tile, Index n_heads,
+            Index n_targets, ValueOf value_of) {
     n_rows_ = tiling.size(tile), stride_ = tiling.stride;
     n_dense_ = network.basis ? 0 : network.n_inputs();
-    n_targets_ = n_targets;
-    lines_.resize((n_dense_ + 1 + n_targets) * stride_);
-    for (Index i = 0; i <= n_dense_ + n_targets; ++i) {
+    n_heads_ = n_heads, n_targets_ = n_targets;
+    lines_.resize((n_dense_ + n_heads + n_targets) * stride_);
+    for (Index i = 0; i < n_dense_ + n_heads + n_targets; ++i) {
       std::fill(&lines_[i * stride_] + (i < n_dense_ ? n_rows_ : 0), &lines_[i * stride_] + stride_,
                 T(0));
     }
@@ -167,22 +184,22 @@ class PackedTile {
     if (n_targets > 0) by_line_.assign_transpose(by_row_, knots.n_lines());
   }
 
-  void set_outcome(Index row, const double* targets, double weight) {
+  void set_outcome(Index row, const double* targets, const double* row_weights, double boost) {
     T* lane = &lines_[n_dense_ * stride_ + row];
-    lane[0] = T(weight);
-    for (Index i = 0; i < n_targets_; ++i) lane[(i + 1) * stride_] = T(targets[i]);
+    for (Index i = 0; i < n_heads_; ++i) lane[i * stride_] = T(boost * row_weights[i]);
+    for (Index i = 0; i < n_targets_; ++i) lane[(n_heads_ + i) * stride_] = T(targets[i]);
   }
 
   Tile<T> view() const {
-    const T* weights = &lines_[n_dense_ * stride_];
-    return {lines_.data(), weights,        weights + stride_, n_rows_,
-            stride_,       by_row_.view(), by_line_.view()};
+    const T* row_weights = lines_.data() + n_dense_ * stride_;
+    return {lines_.data(),  row_weights,    row_weights + n_heads_ * stride_, n_rows_, stride_,
+            by_row_.view(), by_line_.view()};
   }
 
  private:
   Buffer<T> lines_;
   SparseMatrix<T> by_row_, by_line_;
-  Index n_rows_ = 0, stride_ = 0, n_dense_ = 0, n_targets_ = 0;
+  Index n_rows_ = 0, stride_ = 0, n_dense_ = 0, n_heads_ = 0, n_targets_ = 0;
 };
 
 }  // namespace bayesnet

@@ -2,54 +2,39 @@
 #pragma once
 
 #include "batches.hpp"
+#include "head.hpp"
 #include "prior.hpp"
 #include "shear.hpp"
 #include "table.hpp"
 #include "team.hpp"
-#include "warp.hpp"
 
 namespace bayesnet {
 
 template <class T>
 class Posterior final : public Density<T> {
  public:
-  Posterior(Observation observation, std::optional<Warp<T>> warp,
-            std::shared_ptr<const Prior> prior, std::shared_ptr<const Data<T>> data,
-            std::optional<Shear<T>> shear, Index n_threads,
+  Posterior(std::vector<Head<T>> heads, std::shared_ptr<const Prior> prior,
+            std::shared_ptr<const Data<T>> data, std::optional<Shear<T>> shear, Index n_threads,
             std::shared_ptr<const Batches<T>> batches = nullptr)
       : Density<T>(prior->dimension(), data->tiling.n_rows),
-        observation_(observation),
+        heads_(std::move(heads)),
         prior_(std::move(prior)),
         data_(std::move(data)),
         batches_(std::move(batches)),
         network_(data_->network),
         map_(network_),
-        warp_(std::move(warp)),
         shear_(std::move(shear)),
         n_slabs_(batches_
                      ? 1
                      : std::clamp<Index>(data_->tiling.n_tiles / kTilesPerSlab, 1, kMostSlabs)) {
-    require(observation.n_parameters >= observation.learns_noise &&
-                observation.n_parameters <= prior_->n_weights() - network_.n_weights(),
-            "The prior does not match the network's weights and the likelihood's parameters.");
-    require(data_->n_targets == (warp_ || observation.of_rates ? 2 : 1),
-            "The targets do not match the likelihood.");
-    require(!warp_ || (observation.n_parameters == warp_->n_parameters() &&
-                       observation.n_pieces == warp_->n_pieces),
-            "The warp does not match the likelihood's parameters.");
-    require(!shear_ || shear_->n_levels == (warp_ ? warp_->n_pieces + 1 : 0),
-            "The shear does not match the warp.");
-    const Index n_outputs = 1 + observation.varies + (observation.likelihood == Likelihood::hurdle);
-    require(observation.likelihood == Likelihood::softmax || network_.n_outputs() == n_outputs,
-            "The network's outputs do not match the likelihood.");
+    const Index n_warp_values = place_heads();
     require(n_threads > 0, "The number of threads must be positive.");
     require(!shear_ || (shear_->start >= 0 && shear_->start <= network_.n_weights() &&
                         shear_->end() <= network_.n_weights()),
             "The shear does not match the network's weights.");
     for (Buffer<T>* buffer : {&values_, &scales_, &unwanted_}) buffer->resize(this->dimension);
-    slabs_.assign(n_slabs_,
-                  {0, Buffer<T>(this->dimension), Buffer<T>(network_.table_size()),
-                   Buffer<T>(shear_ ? shear_->size : 0), Buffer<T>(warp_ ? warp_->n_values() : 0)});
+    slabs_.assign(n_slabs_, {0, Buffer<T>(this->dimension), Buffer<T>(network_.table_size()),
+                             Buffer<T>(shear_ ? shear_->size : 0), Buffer<T>(n_warp_values)});
     const Index stride = Tiling<T>::largest_stride(), n_lines = network_.n_scratch_lines();
     members_.assign(std::min(n_threads, n_slabs_),
                     {Buffer<T>(n_lines * stride), Buffer<T>(network_.work_size())});
@@ -69,13 +54,31 @@ class Posterior final : public Density<T> {
     Buffer<T> lines, work;
   };
 
+  // Returns the number of values that their warps have.
+  Index place_heads() {
+    Index index = 0, n_targets = 0, n_outputs = 0, n_warp_values = 0;
+    for (Head<T>& head : heads_) {
+      head.check(network_, prior_->n_weights());
+      const Index n_levels = head.warp ? head.warp->n_pieces + 1 : 0;
+      require(!shear_ || Index(head.anchors.size()) == shear_->n_directions() * n_levels,
+              "The shear does not match the warp.");
+      head.index = index++, head.first_target = n_targets, head.first_warp_value = n_warp_values;
+      n_targets += head.n_targets();
+      n_outputs += head.observation.n_outputs + (head.observation.noise_output != kAbsent);
+      n_warp_values += head.warp ? head.warp->n_values() : 0;
+    }
+    require(n_outputs == network_.n_outputs(), "The network's outputs do not match the heads.");
+    require(index == data_->n_heads && n_targets == data_->n_targets,
+            "The targets do not match the likelihood.");
+    return n_warp_values;
+  }
+
   double evaluate(const T* position, T* gradient, Rows rows) override {
     [[maybe_unused]] const FlushDenormals mode;
     require(!shear_ || rows.are_all(), "Sheared coordinates need all the rows.");
     kernels<T>().transform(prior_->view(), position, values_.data(), scales_.data());
     weights_ = map_.tabulate(values_.data());
-    parameters_ = weights_.layers + network_.n_weights();
-    if (warp_) parameters_ = warp_->derive(parameters_);
+    for (Head<T>& head : heads_) head.take(weights_.layers);
     wants_gradient_ = gradient != nullptr;
     const Index n_used = rows.are_all() ? n_slabs_ : 1;
     for (Index i = 0; i < n_used; ++i) {
@@ -95,15 +98,25 @@ class Posterior final : public Density<T> {
     for (Index i = 0; i < n_used; ++i) total += slabs_[i].total;
     add_up(&Slab::pull, n_used);
     add_up(&Slab::table, n_used);
-    if (gradient && warp_) {
-      if (shear_) shear_->pull_levels(&slabs_[0].warp[kLevels]);
-      warp_->pull_back(add_up(&Slab::warp, n_used), &slabs_[0].pull[network_.n_weights()]);
-    }
+    if (gradient) pull_back_warps(n_used);
     if (gradient) map_.pull_back(slabs_[0].gradient());
     total += kernels<T>().pull_back(prior_->view(), position, values_.data(), scales_.data(),
                                     slabs_[0].pull.data(), gradient ? gradient : unwanted_.data());
     if (gradient && shear_) shear_->add_gradient(gradient);
     return total;
+  }
+
+  void pull_back_warps(Index n_used) {
+    for (Head<T>& head : heads_) {
+      if (!shear_ || !head.warp) continue;
+      T* by_level = &slabs_[0].warp[head.first_warp_value + kLevels];
+      shear_->pull_levels(head.observation.first_output, head.anchors, by_level);
+    }
+    const T* pulls = add_up(&Slab::warp, n_used);
+    for (Head<T>& head : heads_) {
+      if (!head.warp) continue;
+      head.warp->pull_back(pulls + head.first_warp_value, &slabs_[0].pull[head.first_parameter]);
+    }
   }
 
   static void clear(Buffer<T>& sums) { std::fill(sums.begin(), sums.end(), T(0)); }
@@ -120,9 +133,9 @@ class Posterior final : public Density<T> {
 
   // Replaces the outputs with the log likelihood's derivatives.
   void observe(const Tile<T>& tile, T* outputs, Slab& slab) const {
-    T* pulls = warp_ ? slab.warp.data() : slab.pull.data() + network_.n_weights();
-    slab.total += kernels<T>().log_likelihood(observation_, parameters_, tile, outputs,
-                                              network_.n_outputs(), pulls);
+    for (const Head<T>& head : heads_) {
+      slab.total += head.observe(tile, outputs, slab.pull.data(), slab.warp.data());
+    }
   }
 
   // There and back, while the tile is in cache.
@@ -165,7 +178,12 @@ class Posterior final : public Density<T> {
           kernels<T>().forward(network_.view(), weights_, tile, {lines(index), member.work.data()});
           shear_->weigh(index, tile, outputs(index), member.lines.data(), slab.projections.data());
         });
-    const double change = shear_->solve(position, weighed, warp_ ? warp_->levels() : nullptr);
+    shear_->take(weighed);
+    for (const Head<T>& head : heads_) {
+      if (head.warp)
+        shear_->anchor(head.observation.first_output, head.anchors, head.warp->levels());
+    }
+    const double change = shear_->solve(position);
     const T* projected = projecting([&](Index index, const Tile<T>& tile, Slab& slab, Member&) {
       shear_->correct(index, tile, outputs(index));
       observe(tile, outputs(index), slab);
@@ -202,17 +220,15 @@ class Posterior final : public Density<T> {
     });
   }
 
-  const Observation observation_;
+  std::vector<Head<T>> heads_;
   const std::shared_ptr<const Prior> prior_;
   const std::shared_ptr<const Data<T>> data_;
   const std::shared_ptr<const Batches<T>> batches_;
   const Network& network_;
   TableMap<T> map_;
-  std::optional<Warp<T>> warp_;
   std::optional<Shear<T>> shear_;
   const Index n_slabs_;
-  Weights<const T> weights_{};  // of the evaluation under way, as are the next two
-  const T* parameters_ = nullptr;
+  Weights<const T> weights_{};  // of the evaluation under way, as is the next
   bool wants_gradient_ = false;
   Buffer<T> values_, scales_, unwanted_, kept_lines_;
   PackedTile<T> minibatch_;

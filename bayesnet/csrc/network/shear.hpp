@@ -23,8 +23,6 @@ struct ShearArrays {
   const T *directions, *curvatures;          // (m, rows) and (k, rows)
   const double* offset;                      // (k, m)
   const double *response, *covariance;       // (k, m, m), symmetric
-  Index n_levels;
-  const double* anchors;  // (m, levels)
 };
 
 template <class T>
@@ -33,7 +31,6 @@ class Shear {
   Shear(const ShearArrays<T>& arrays, const Tiling<T>& tiling, Index n_outputs)
       : start(arrays.start),
         size(arrays.n_directions * n_outputs),
-        n_levels(arrays.n_levels),
         n_outputs_(n_outputs),
         n_coordinates_(arrays.n_coordinates),
         count_(arrays.n_directions),
@@ -45,7 +42,6 @@ class Shear {
         offset_(arrays.offset, arrays.offset + size),
         response_(arrays.response, arrays.response + size * count_),
         covariance_(arrays.covariance, arrays.covariance + size * count_),
-        anchors_(arrays.anchors, arrays.anchors + count_ * n_levels),
         along_(size),
         correction_(size),
         sums_(size) {
@@ -70,13 +66,21 @@ class Shear {
     kernels<T>().project(directions(index), lines, n_outputs_, tile, totals);
   }
 
-  // Finds c from B'W g, and returns what it adds to the log prior.
-  double solve(const T* position, const T* weighed, const T* levels) {
-    double change = 0;
-    std::copy_n(weighed, size, sums_.begin());
+  // Takes B'W g.
+  void take(const T* weighed) { std::copy_n(weighed, size, sums_.begin()); }
+
+  // Subtracts B'W h(y) from that, for an output whose y is warped.
+  void anchor(Index output, const std::vector<double>& anchors, const T* levels) {
+    const Index n_levels = Index(anchors.size()) / count_;
     for (Index j = 0; j < count_; ++j) {
-      for (Index i = 0; i < n_levels; ++i) sums_[j] -= anchors_[j * n_levels + i] * levels[i];
+      double& sum = sums_[output * count_ + j];
+      for (Index i = 0; i < n_levels; ++i) sum -= anchors[j * n_levels + i] * levels[i];
     }
+  }
+
+  // Finds c, and returns what it adds to the log prior.
+  double solve(const T* position) {
+    double change = 0;
     for (Index k = 0; k < n_outputs_; ++k) {
       for (Index i = 0; i < n_coordinates_; ++i) {
         coordinates_[i] = position[start + i * n_outputs_ + k];
@@ -106,10 +110,12 @@ class Shear {
   }
 
   // Adds the derivatives in the warp's levels that pass through c.
-  void pull_levels(T* pulls) const {
+  void pull_levels(Index output, const std::vector<double>& anchors, T* pulls) const {
+    const Index n_levels = Index(anchors.size()) / count_;
     for (Index i = 0; i < n_levels; ++i) {
       double sum = 0;
-      for (Index j = 0; j < count_; ++j) sum += anchors_[j * n_levels + i] * amounts_[j];
+      for (Index j = 0; j < count_; ++j)
+        sum += anchors[j * n_levels + i] * amounts_[output * count_ + j];
       pulls[i] += T(sum);
     }
   }
@@ -140,9 +146,10 @@ class Shear {
     }
   }
 
+  Index n_directions() const { return count_; }
   Index end() const { return start + n_coordinates_ * n_outputs_; }
 
-  const Index start, size, n_levels;
+  const Index start, size;
 
  private:
   const T* direction(Index j) const { return &basis_[j * n_coordinates_]; }
@@ -159,7 +166,7 @@ class Shear {
   const Index n_outputs_, n_coordinates_, count_, tile_size_;
   Buffer<T> basis_, lines_, coordinates_, amounts_;
   // Curvatures span many orders of magnitude, so the small products are in float64.
-  Buffer<double> offset_, response_, covariance_, anchors_, along_, correction_, sums_;
+  Buffer<double> offset_, response_, covariance_, along_, correction_, sums_;
 };
 
 }  // namespace bayesnet

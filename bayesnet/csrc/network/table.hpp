@@ -116,7 +116,7 @@ void predict(const Network& network, const T* weights, Index n_draws, Index weig
   const auto pack = [&](Index draw) {
     for (Index i = 0; i < tiling.n_tiles; ++i) {
       const double* first = cells + (draw * n_rows + tiling.start(i)) * n_cells;
-      tiles[i].pack(network, tiling, i, 0,
+      tiles[i].pack(network, tiling, i, 0, 0,
                     [=](Index row, Index cell) { return first[row * n_cells + cell]; });
     }
     map.restrict_to(tiles);

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import priors
-from .._model.perceptron import ACTIVATIONS
+from .._model.terms import ACTIVATIONS
 from .._options import check_choice
 from .arguments import Arguments
 
@@ -14,7 +14,7 @@ _SWITCHES = ("robust_inputs", "curves", "skip_path", "varying_noise")
 
 
 @dataclass(frozen=True)
-class Parts:
+class Architecture:
     activation: str
     robust_inputs: bool
     curves: bool
@@ -64,7 +64,7 @@ class Parts:
         )
 
     @property
-    def need_basis(self) -> bool:
+    def needs_basis(self) -> bool:
         return self.has_tabular_prior or self.robust_inputs or self.curves or self.skip_path
 
 

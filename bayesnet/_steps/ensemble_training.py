@@ -13,11 +13,13 @@ from .._fitted.ensemble import EnsembleFit
 from .._fitted.predictor import Predictor, rows_to_keep
 from .._memory import chunks, require_memory
 from .._model.data import Data
+from .._model.heads import Head, heads_of
 from .._model.likelihoods import Likelihood
+from .._model.model import count_weights
 from .._model.module import TORCH_DTYPES
 from .._model.perceptron import Perceptron
 from .._options import check_count, check_number, entropy_from
-from .reading import Reading
+from .._tables.encoder import Encoder
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,15 @@ class Members:
 
 def train(
     recipe: Recipe,
-    reading: Reading,
+    encoder: Encoder,
+    data: Data,
     network: Perceptron,
     likelihood: Likelihood,
     dtype: np.dtype,
     device: str,
 ) -> EnsembleFit:
-    size = sum(tensor.size for tensor in network.tensors)
+    size = count_weights(network)
+    (head,) = heads_of([likelihood], size)
     require_memory(
         64 * recipe.n_members * size,
         f"Training {recipe.n_members:,} members of {size:,} weights",
@@ -64,7 +68,7 @@ def train(
     )
     rng = np.random.default_rng(entropy_from(recipe.random_state))
     with torch.inference_mode(False), torch.enable_grad():
-        members = Trainer(network, likelihood, reading.data, dtype, device).train(recipe, rng)
+        members = Trainer(network, head, data, dtype, device).train(recipe, rng)
     if not np.isfinite(members.losses).all():
         raise ValueError("Training blew up. Lower learning_rate, or use standardize=True.")
     # Where its validation rows separate, a member's loss creeps down for ever, to no harm.
@@ -75,15 +79,15 @@ def train(
             ConvergenceWarning,
             stacklevel=3,
         )
-    predictor = Predictor(reading.encoder, network, likelihood, members.weights.astype(dtype))
-    return EnsembleFit(predictor, rows_to_keep(reading.data), members.best_epochs, members.losses)
+    predictor = Predictor(encoder, network, head, members.weights.astype(dtype))
+    return EnsembleFit(predictor, rows_to_keep(data), members.best_epochs, members.losses)
 
 
 def _split(data: Data, fraction: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Stratified training and validation rows. Every class keeps a row for training."""
     training, validation = [], []
-    for label in np.unique(data.targets):
-        rows = rng.permutation(np.flatnonzero((data.targets == label) & (data.weights > 0)))
+    for label in np.unique(data.response.y):
+        rows = rng.permutation(np.flatnonzero((data.response.y == label) & (data.row_weights > 0)))
         n_held = min(max(round(fraction * len(rows)), 1), max(len(rows) - 1, 0))
         validation.append(rows[:n_held])
         training.append(rows[n_held:])
@@ -102,16 +106,16 @@ def _initial_weights(network: Perceptron, n_members: int, rng: np.random.Generat
 
 class Trainer:
     def __init__(
-        self, network: Perceptron, likelihood: Likelihood, data: Data, dtype: np.dtype, device: str
+        self, network: Perceptron, head: Head, data: Data, dtype: np.dtype, device: str
     ) -> None:
-        self.network, self.likelihood, self.data = network, likelihood, data
+        self.network, self.head, self.data = network, head, data
         self.options = {"dtype": TORCH_DTYPES[dtype.name], "device": device}
         self.forward = network.torch_function(TORCH_DTYPES[dtype.name], device)
         self.tensors = network.tensors
         self.sizes = [tensor.size for tensor in self.tensors]
-        relative = data.weights / data.weights[data.weights > 0].mean()
-        self.inputs, self.targets, self.weights = map(
-            self._tensor, (data.inputs(), data.targets, relative)
+        relative = data.row_weights / data.row_weights[data.row_weights > 0].mean()
+        self.inputs, self.targets, self.row_weights = map(
+            self._tensor, (data.inputs(), data.response.y, relative)
         )
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
@@ -125,14 +129,15 @@ class Trainer:
             for part, tensor in zip(parameters.split(self.sizes, 1), self.tensors, strict=True)
         ]
         outputs = self.forward(matrices, self.inputs[index])
-        terms = self.likelihood.torch_log_density(outputs, self.targets[index])
-        return -(self.weights[index] * terms).sum(dim=1)
+        chunk = self.head.torch_chunk(outputs, {})
+        terms = self.head.likelihood.torch_log_density(chunk, self.targets[index])
+        return -(self.row_weights[index] * terms).sum(dim=1)
 
     def _validate(self, parameters: torch.Tensor, rows: np.ndarray) -> np.ndarray:
         with torch.no_grad():
             parts = chunks(rows.shape[1], len(rows) * max(self.network.widths))
             total = torch.stack([self._losses(parameters, rows[:, part]) for part in parts]).sum(0)
-            return (total / self.weights[torch.from_numpy(rows)].sum(dim=1)).cpu().numpy()
+            return (total / self.row_weights[torch.from_numpy(rows)].sum(dim=1)).cpu().numpy()
 
     def train(self, recipe: Recipe, rng: np.random.Generator) -> Members:
         splits = [

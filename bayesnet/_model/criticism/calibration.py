@@ -1,0 +1,78 @@
+"""Choosing, from the predictions for left-out rows, how to adjust those for new ones."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize, special
+
+from .left_out import LeftOut
+
+# The prior deviation of the logarithm of each adjustment, which keeps it slight on few rows.
+_POWER_SPREAD, _NOISE_SPREAD, _FLOOR_SPREAD = 0.17, 0.1, 1.0
+_POWER_RANGE, _MOST_NOISE, _LEAST_FLOOR = (np.exp(-2), np.exp(2)), 2.5, 0.1
+_LEAST_DENSITY = 1e-3  # Relative to a row's unadjusted one, so that no single row decides.
+# In prior deviations: the least adjustment that is worth a search, and the search's precision.
+_FIRST_STEP, _PRECISION = 0.4, 0.1
+
+
+def most_probable(
+    gain: Callable[[float], float], spread: float, least: float, most: float
+) -> float:
+    """The factor between `least` and `most` whose gain in log likelihood is most worth its price.
+
+    Its logarithm has a normal prior. It is exactly one unless a first step pays.
+    """
+
+    def cost(log_factor: float) -> float:
+        return (log_factor / spread) ** 2 / 2 - gain(float(np.exp(log_factor)))
+
+    for bound in np.log([most, least]):
+        if bound and cost(np.sign(bound) * _FIRST_STEP * spread) < 0:
+            options = {"xatol": _PRECISION * spread}
+            best = optimize.minimize_scalar(cost, bounds=sorted([0, bound]), options=options)
+            return round(float(np.exp(best.x)), 3)
+    return 1.0
+
+
+def best_power(probabilities: np.ndarray, left_out: LeftOut) -> float:
+    """That to which (rows, classes) probabilities should be raised."""
+    logs, labels = np.log(probabilities.clip(1e-12)), left_out.response.y.astype(int)
+
+    def log_likelihood(power: float) -> float:
+        chosen = special.log_softmax(power * logs, axis=1)[np.arange(len(logs)), labels]
+        return left_out.counts @ chosen
+
+    least, most = _POWER_RANGE
+    spread = _POWER_SPREAD * (2 if left_out.is_exact else 1)  # Such rows cannot flatter.
+    at_one = log_likelihood(1)
+    most = 1 if left_out.is_optimistic else most
+    return most_probable(lambda power: log_likelihood(power) - at_one, spread, least, most)
+
+
+def best_noise_factors(
+    names: tuple[str, ...],
+    log_densities: Callable[[dict[str, float]], np.ndarray],
+    left_out: LeftOut,
+) -> dict[str, float]:
+    """`log_densities` gives those of the left-out rows, under some of these factors."""
+    found = dict.fromkeys(names, 1.0)
+    if not found:
+        return found
+    at_start, limit = log_densities(found), -np.log(_LEAST_DENSITY)
+
+    def gain(adjustments: dict[str, float]) -> float:
+        changes = np.nan_to_num(log_densities(adjustments) - at_start)
+        return left_out.counts @ changes.clip(-limit, limit)
+
+    so_far = 0.0
+    if "noise_floor" in found and not left_out.is_optimistic:
+        floor = most_probable(lambda f: gain({"noise_floor": f}), _FLOOR_SPREAD, _LEAST_FLOOR, 1)
+        if floor < 1:
+            found["noise_floor"] = floor
+            so_far = gain(found)
+    # Importance sampling makes errors look smaller than they are, which is no reason to narrow.
+    least = 1 / _MOST_NOISE if left_out.is_exact else 1
+    found["noise"] = most_probable(
+        lambda factor: gain(found | {"noise": factor}) - so_far, _NOISE_SPREAD, least, _MOST_NOISE
+    )
+    return found

@@ -1,0 +1,178 @@
+"""What the likelihoods of a regression share."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import stats
+
+from ..chunk import Chunk
+from ..criticism.calibration import best_noise_factors
+from ..criticism.check import Check
+from ..criticism.left_out import LeftOut
+from ..criticism.quantities import check_distributions
+from ..response import Response
+from .base import Likelihood
+
+# A network's mean of a positive y is cut off at this many times the largest y that it has seen.
+_HEADROOM = 5
+_MOST_IDLE_DISTANCE = 100  # from the other values of y, in multiples of their range
+
+
+@dataclass(frozen=True)
+class NoiseOptions:
+    """What bears on a regression's likelihood, besides y."""
+
+    noise_scale: float | None
+    degrees_of_freedom: float
+    standardize: bool
+    varies: bool
+    is_linear: bool  # whether the model has no hidden layers
+    inputs: np.ndarray  # (rows, cells)
+    is_category: Any = False  # for each cell
+
+    def ceiling(self, y: np.ndarray, weights: np.ndarray) -> float:
+        """A linear model is followed wherever it leads."""
+        return math.inf if self.is_linear else _HEADROOM * float(y[weights > 0].max() or 1)
+
+
+class Quantities(Likelihood):
+    """The likelihood of a regression. Its predictive distribution is a mixture over the draws."""
+
+    is_positive: ClassVar[bool] = False  # whether it refuses a negative y
+
+    has_noise_scale: ClassVar[bool] = True  # that could vary from row to row
+    takes_exposures: ClassVar[bool] = False  # whether weights may be the exposures of rates
+    # It is slow to evaluate, and its check needs fewer draws.
+    judged_draws, judged_values = 300, 250_000
+    # y, or its logarithm, is origin + unit * target.
+    origin: float = 0.0
+    unit: float = 1.0
+
+    @classmethod
+    @abstractmethod
+    def of(cls, response: Response, options: NoiseOptions) -> Self:
+        """Fit what depends on y, or refuse a y outside the support."""
+
+    def supports(self, y: np.ndarray) -> np.ndarray:
+        """Where y has a density."""
+        return (y >= 0) | (not self.is_positive)
+
+    def has_settings_of(self, other: Any) -> bool:
+        return super().has_settings_of(other) and np.allclose(
+            self._settings(), other._settings(), 1e-9, 1e-9
+        )
+
+    def _settings(self) -> list[float]:
+        given_noise = 0 if self.learns_noise else self.log_noise + np.log(self.unit)
+        return [self.learns_noise, given_noise, self.varies, self.degrees_of_freedom]
+
+    @property
+    def output_shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"location": ()}
+
+    def targets(self, response: Response) -> np.ndarray:
+        """A row of weight zero may have any y, but zero times its term must still be zero."""
+        y, is_counted = response.y, response.count > 0
+        if is_counted.all():
+            return self._standardized(y)
+        counted = y[is_counted]
+        reach = _MOST_IDLE_DISTANCE * float(np.ptp(counted / 2))
+        is_usable = self.supports(y) & (np.abs(y / 2 - counted[0] / 2) <= reach)
+        return self._standardized(np.where(is_counted | is_usable, y, counted[0]))
+
+    def _standardized(self, y: np.ndarray) -> np.ndarray:
+        """The `targets` of these values."""
+        return y
+
+    def monitored(self, chunk: Chunk, response: Response) -> np.ndarray:
+        return chunk.outputs["location"]
+
+    @property
+    def adjustable(self) -> tuple[str, ...]:
+        """The `adjustments` that it heeds."""
+        return ()
+
+    def tolerance(self, y: np.ndarray) -> np.ndarray:
+        """How far from y a value may be written, and still be the same."""
+        return 1e-12 * np.abs(y)
+
+    def replicate(self, chunk: Chunk, response: Response, rng: np.random.Generator) -> np.ndarray:
+        """As `sample`, for training rows."""
+        return self.sample(chunk, rng)
+
+    def with_leak(self, log_densities: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Predictive log densities, with any chance that it gives to a y of any value at all."""
+        return log_densities
+
+    @abstractmethod
+    def means(self, chunk: Chunk) -> np.ndarray:
+        """The mean of y under each draw, as (rows, draws)."""
+
+    @abstractmethod
+    def variances(self, chunk: Chunk) -> np.ndarray:
+        """The variance of y under each draw, which broadcasts to (rows, draws)."""
+
+    @abstractmethod
+    def quantiles(self, chunk: Chunk, levels: np.ndarray) -> np.ndarray:
+        """Those of the mixture, as (rows, levels)."""
+
+    @abstractmethod
+    def sample(self, chunk: Chunk, rng: np.random.Generator) -> np.ndarray:
+        """One y under each draw, as (rows, draws)."""
+
+    def mean_prediction(self, chunk: Chunk) -> np.ndarray:
+        return self.means(chunk).mean(axis=1, keepdims=True)
+
+    def moments(self, chunk: Chunk) -> np.ndarray:
+        """Rows of (mean, aleatoric variance, epistemic variance)."""
+        means = self.means(chunk)
+        aleatoric = np.broadcast_to(self.variances(chunk).mean(axis=1), len(means))
+        return np.column_stack([means.mean(axis=1), aleatoric, means.var(axis=1)])
+
+    def as_prediction(self, response: Response) -> np.ndarray:
+        return response.y[:, None]
+
+    def unexplained(self, chunk: Chunk, response: Response) -> float:
+        """In ranks, so that no tail decides."""
+        ranks = stats.rankdata([self.mean_prediction(chunk)[:, 0], response.y], axis=1)
+        return 1 - np.corrcoef(ranks)[0, 1] ** 2
+
+    def calibrate(self, left_out: LeftOut) -> dict[str, float]:
+        targets = self.targets(left_out.response)
+
+        def log_densities(adjustments: dict[str, float]) -> np.ndarray:
+            adjusted = replace(self, adjustments=adjustments)
+            return left_out.log_mean(
+                lambda chunk: adjusted.log_density(
+                    adjusted.for_prediction(chunk), targets[chunk.rows]
+                )
+            )
+
+        return best_noise_factors(self.adjustable, log_densities, left_out)
+
+    def check(self, left_out: LeftOut, names: list[str]) -> Check:
+        return check_distributions(self, left_out, names, self._cure())
+
+    def _cure(self) -> str:
+        """What to try if the check fails."""
+        return f"y does not behave as likelihood={self.name!r} assumes, so try the default model"
+
+
+def refuse_rows(name: str, is_outside: np.ndarray, fault: str, purpose: str, cure: str) -> None:
+    if is_outside.any():
+        others = f" and {is_outside.sum() - 1:,} more" if is_outside.sum() > 1 else ""
+        raise ValueError(
+            f"likelihood={name!r} is for {purpose}, but y is {fault} in row "
+            f"{is_outside.argmax()}{others}. {cure}"
+        )
+
+
+def by_row(values: np.ndarray) -> np.ndarray:
+    """Move the draws, which come first, to a contiguous last axis behind the rows.
+
+    NumPy then sums them in the same order whether there is one row or many.
+    """
+    return np.ascontiguousarray(values.T, float)
