@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 
 from .data import evenly_spaced, measure, repeats_of
+from .strays import lie_beyond_a_gap
 
 # In quantiles, no one value counts for more than this share, so that a column which is mostly one
 # value is measured by its others.
 _LARGEST_SHARE = 1 / 8
-# A value stands apart if it is this many times further from the median than the last one before it.
-# One that recurs is likelier to be a code, such as -999, so less is asked of it.
-_GAP_OF_A_STRAY, _GAP_OF_A_CODE = 30, 5
+# A value that recurs is likelier to be a code, such as -999, so a narrower gap sets it apart.
+_GAP_OF_A_CODE = 5
 _MOST_CODES = 4
 # More rows than this many, and than this share, are a group, which keeps its values.
 _MOST_STRAYS, _LARGEST_STRAY_SHARE = 5, 0.005
@@ -121,17 +121,17 @@ def _quantiles(
 def _apart(values: np.ndarray, counts: np.ndarray, n_rows: np.ndarray) -> np.ndarray:
     distances = np.abs(values / 2 - _quantiles(values, counts, [0.5]) / 2)
     order = np.argsort(distances, kind="stable")
-    near, far = distances[order[:-1]], distances[order[1:]]
+    distances = distances[order]
     # Entry i is of the gap after the value i + 1 nearest to the median.
-    is_outside = (np.cumsum(_shares(counts)[order])[:-1] > 0.5 + 1e-9) & (near > 0)
+    is_outside = np.cumsum(_shares(counts)[order])[:-1] > 0.5 + 1e-9
     n_bulk, most = len(values), max(_MOST_STRAYS, _LARGEST_STRAY_SHARE * n_rows.sum())
-    for gap in np.flatnonzero(is_outside & (far / _GAP_OF_A_STRAY > near)):
+    for gap in np.flatnonzero(is_outside & lie_beyond_a_gap(distances)):
         beyond = order[gap + 1 :]
         recurs = counts[beyond] >= 2
         if n_rows[beyond[~recurs] if recurs.sum() <= _MOST_CODES else beyond].sum() <= most:
             n_bulk = int(gap) + 1
             break
-    for gap in np.flatnonzero(is_outside & (far / _GAP_OF_A_CODE > near)):
+    for gap in np.flatnonzero(is_outside & lie_beyond_a_gap(distances, _GAP_OF_A_CODE)):
         beyond = counts[order[gap + 1 : n_bulk]]
         if 0 < len(beyond) <= _MOST_CODES and beyond.min() >= 2:
             n_bulk = int(gap) + 1

@@ -16,17 +16,12 @@ from ..chunk import Chunk
 from ..data import measure
 from ..response import Response
 from .base import ParameterPrior
+from .noise import NOISE_SPREAD, TYPICAL_NOISE, noise_floor, typical_row, with_noise_at_most
 from .quantities import NoiseOptions, Quantities, by_row
 
 if TYPE_CHECKING:
     import torch
 
-# The median of the prior on the noise scale, relative to the deviation of y.
-TYPICAL_NOISE = 0.5
-NOISE_SPREAD = 2.0  # the deviation of that prior's logarithm
-# Varying noise is at least this share of the spread of y. A network can thread the rows of some
-# small region, and the noise there would shrink until no step was short enough.
-_LEAST_NOISE = 0.02
 # The square of a target, over that of a small noise scale, must stay finite in float32.
 _LARGEST_TARGET = 1e12
 # Under Student-t noise, outliers that raise the deviation of y this many times are left out of it.
@@ -174,29 +169,10 @@ class LocationScale(Quantities):
         return self._log_kernel(squares, torch.log1p) - log_noise
 
 
-def typical_row(parameters: dict[str, np.ndarray]) -> Chunk:
-    """The features are centred, so its outputs are zero."""
-    zeros = np.zeros_like(parameters["noise_scale"])
-    return Chunk(slice(None), {"location": zeros, "log_scale": zeros}, parameters)
-
-
-def with_noise_at_most(chunk: Chunk, largest: np.ndarray) -> Chunk:
-    """`largest` is each draw's bound on the output that the noise follows."""
-    log_scale = chunk.outputs["log_scale"]
-    return chunk.with_outputs(log_scale=np.minimum(log_scale, largest.astype(log_scale.dtype)))
-
-
 def _least_noise(bulk: Bulk, deviation: float) -> float:
-    """Without a floor, varying noise would collapse onto ties, where the density has no bound.
-
-    At a resolution of r, a scale of r / sqrt(2 pi) keeps r times the density below one.
-    """
     if not (spread := min(1.5 * deviation, bulk.center_and_spread()[1])):  # y is constant.
         return 1e-3 * deviation
-    gaps = np.diff(bulk.values, prepend=-np.inf, append=np.inf)
-    nearest = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 2.5 * spread)
-    resolution = float(((bulk.n_rows - 1) * nearest).sum() / bulk.n_rows.sum())
-    return max(resolution / math.sqrt(2 * math.pi), _LEAST_NOISE * spread)
+    return noise_floor(bulk.values, bulk.n_rows, spread, varies=True)
 
 
 @lru_cache(maxsize=4)

@@ -14,7 +14,7 @@ from ... import _core
 from ..chunk import Chunk
 from ..response import Response
 from .base import ParameterPrior
-from .continuous import NOISE_SPREAD, TYPICAL_NOISE
+from .noise import NOISE_SPREAD, TYPICAL_NOISE
 from .quantities import NoiseOptions, Quantities, by_row, refuse_rows
 
 if TYPE_CHECKING:

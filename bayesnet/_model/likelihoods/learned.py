@@ -21,21 +21,26 @@ from ..chunk import Chunk
 from ..data import measure
 from ..response import Response
 from ..warping.cutting import cut
+from ..warping.ordinary import ordinary_range
 from ..warping.pieces import OPEN, Pieces
-from ..warping.strays import ordinary_range
 from ..warping.tally import Tally, normal_scores
 from ..warping.warp import Warp
 from ..warping.warp_prior import Occupancy, warp_for
 from ..warping.warped import Noise, Warped
 from .base import ParameterPrior
-from .continuous import NOISE_SPREAD, TYPICAL_NOISE, typical_row, with_noise_at_most
+from .noise import (
+    LEAST_VARYING_NOISE,
+    NOISE_SPREAD,
+    TYPICAL_NOISE,
+    noise_floor,
+    typical_row,
+    with_noise_at_most,
+)
 from .quantities import NoiseOptions, Quantities
 
 if TYPE_CHECKING:
     import torch
 
-# Of noise that varies. Below it, chains take several times as long, and often fail to agree.
-_LEAST_NOISE = 0.02
 # Within a step, all noise that is small enough fits alike, so there it would collapse wherever the
 # network threads some rows, as it does copies.
 _LEAST_SHARE_OF_A_STEP = 0.3
@@ -100,9 +105,7 @@ class Learned(Quantities):
                 options.varies,
             )
         pieces = cut(tally, is_tie := tally.ties(y, weights, options.inputs))
-        least = max(_resolution(pieces, tally, is_tie), _LEAST_NOISE * options.varies)
-        if pieces.step and options.varies:
-            least = max(least, _LEAST_SHARE_OF_A_STEP * _typical_step(tally))
+        least = _least_noise(pieces, tally, is_tie, options.varies)
         warp, kind = warp_for(pieces, tally), _measure(pieces, tally.values[is_tie])
         fitted = cls(pieces, warp, np.array(strays), mean, deviation, options.varies, least, kind)
         price = np.clip(_SHOCK_PRICE_A_ROW * weights.sum(), *_SHOCK_PRICES)
@@ -124,7 +127,9 @@ class Learned(Quantities):
     @property
     def adjustable(self) -> tuple[str, ...]:
         # Without steps, a floor that is higher than the usual one keeps densities finite.
-        has_floor = self.least_noise == _LEAST_NOISE or bool(self.pieces.step and self.varies)
+        has_floor = self.least_noise == LEAST_VARYING_NOISE or bool(
+            self.pieces.step and self.varies
+        )
         return ("noise", *["noise_floor"] * has_floor) if self.n_pieces > 1 else ()
 
     def _cure(self) -> str:
@@ -324,16 +329,10 @@ def _typical_step(tally: Tally) -> float:
     return float(np.average(np.minimum(gaps[:-1], gaps[1:]), weights=tally.weights))
 
 
-def _resolution(pieces: Pieces, tally: Tally, is_tie: np.ndarray) -> float:
-    """The least noise that cannot collapse onto values which recur, but are too rare to be ties.
-
-    At a resolution of r, a scale of r / sqrt(2 pi) keeps r times the density below one.
-    """
-    if pieces.step or is_tie.all():
-        return 0.0
+def _least_noise(pieces: Pieces, tally: Tally, is_tie: np.ndarray, varies: bool) -> float:
+    """In normal scores, whose spread is one."""
+    if pieces.step:
+        return varies * max(LEAST_VARYING_NOISE, _LEAST_SHARE_OF_A_STEP * _typical_step(tally))
     places = pieces.intervals(tally.values)[:, 0]
     scores = np.interp(places, np.arange(len(pieces) + 1), Occupancy.of(pieces, tally).scores)
-    gaps = np.diff(scores, prepend=-np.inf, append=np.inf)
-    nearest = np.minimum(gaps[:-1], gaps[1:])[~is_tie]
-    repeats = tally.repeats[~is_tie]
-    return float((repeats - 1) @ nearest / repeats.sum() / math.sqrt(2 * math.pi))
+    return noise_floor(scores, tally.repeats * ~is_tie, 1.0, varies)

@@ -8,16 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..._memory import chunks
+from ..strays import TAIL_VALUES, gap_for_tail, lie_beyond_a_gap
 from .tally import Tally
 
 # More rows than this are a group, which is modelled as it is.
 _MOST_STRAYS = 7
-# A stray is this many times further from the median than the value before it: the least for a
-# light tail, and the most for any.
-_GAP_RATIOS = (4, 30)
-# In a power-law tail, the largest value passes for a stray with a chance of exp(-_SURPRISE).
-_SURPRISE = 10
-_TAIL_VALUES = 20  # that the tail's weight is estimated from
 
 
 def ordinary_range(
@@ -45,13 +40,11 @@ def _last_ordinary(outward: Tally, side: int) -> float | None:
     is_few = (n_beyond <= _MOST_STRAYS) & (n_beyond <= outward.repeats.sum() / 10)
     for index in np.flatnonzero(is_few[:-1] & (halves[:-1] >= median)):
         # With few values, the median is no guide, and distances are from the other end.
-        origin = median if index >= _TAIL_VALUES else halves[0]
-        distances = halves[max(index - _TAIL_VALUES, 0) : index + 2] - origin
-        if len(logs := np.log(distances[distances > 0])) < 2:
+        origin = median if index >= TAIL_VALUES else halves[0]
+        distances = halves[max(index - TAIL_VALUES, 0) : index + 2] - origin
+        if len(distances := distances[distances > 0]) < 2:
             continue
-        outer = logs[len(logs) // 2 - 1 : -1]
-        tail_index = np.mean(outer[1:] - outer[0]) if len(outer) > 2 else np.inf  # Hill's (1975)
-        if logs[-1] - logs[-2] > np.clip(_SURPRISE * tail_index, *np.log(_GAP_RATIOS)):
+        if lie_beyond_a_gap(distances, gap_for_tail(distances[:-1]))[-1]:
             return float(outward.values[index])
     return None
 
