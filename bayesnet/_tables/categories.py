@@ -43,11 +43,11 @@ class Categories(Reader):
 
     @property
     def counts(self) -> list[int]:
-        return [len(self.labels), *[0] * bool(self.order)]
+        return [len(self.labels), 0] if self.order else [len(self.labels)]
 
     def input_names(self, column: str) -> list[str]:
         names = [f"{column}={label or 'missing'}" for label in self.labels]
-        return names + [f"{column}: rank"] * bool(self.order)
+        return [*names, f"{column}: rank"] if self.order else names
 
     @cached_property
     def _known(self) -> Spellings:

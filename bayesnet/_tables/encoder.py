@@ -248,7 +248,9 @@ class Encoder:
 
     def check(self, table: Any) -> None:
         """Warn of what is suspect in rows that are to be predicted."""
-        for index, reader in self.readers.items() if isinstance(table, pd.DataFrame) else ():
+        if not isinstance(table, pd.DataFrame):
+            return
+        for index, reader in self.readers.items():
             if index not in self._unread:
                 reader.check(table.iloc[:, index].rename(self.names[index]))
 

@@ -27,8 +27,9 @@ def take_apart(model: Any) -> tuple[list[Any], Any]:
 def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
     """Return the innermost estimator, and X, if it is given, as that estimator would see it."""
     steps, model = take_apart(model)
-    for step in steps if X is not None else ():
-        X = step.transform(X)
+    if X is not None:
+        for step in steps:
+            X = step.transform(X)
     return model, X
 
 

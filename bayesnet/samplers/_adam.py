@@ -86,7 +86,7 @@ class AdamLangevin(Sampler):
         usual = _USUAL_STEPS * (n_rows / _USUAL_ROWS) ** _GROWTH
         usual *= min(_USUAL_BATCH * target.n_batches / n_rows, 1) ** 0.5
         usual = max(usual, _STEPS_ON_FEW * min(MOST_EXACT_ROWS / n_rows, 1) ** 2)
-        boost = _RARE_PASSES * target.n_batches / usual * bool(target.narrowing.columns)
+        boost = _RARE_PASSES * target.n_batches / usual if target.narrowing.columns else 0
         signal = 0.0  # over the noise
         if chain.iteration:
             signal = max(1 / max(target.unexplained(chain.position), 1e-6) - 1, 0)

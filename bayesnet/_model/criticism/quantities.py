@@ -59,7 +59,8 @@ def check_distributions(
     for subject, sorter in sorters.items():
         for name, part in thirds(sorter, ("lowest", "middle", "highest")).items():
             where = f"of the left-out rows with the {name} {subject}"
-            faults = faults or _faults(_of_places(places, counts * part), is_precise, 1.7, where)
+            if not faults:
+                faults = _faults(_of_places(places, counts * part), is_precise, 1.7, where)
     if total := _total(means, y, counts, left_out.response.exposure):
         figures["predicted over observed total"] = total
         if total.excess(0.12):

@@ -59,7 +59,11 @@ class Counts(Quantities):
         return cls(options.ceiling(y, weights), of_rates)
 
     def describe(self) -> str:
-        return self.name + ", of rates whose weights are their exposures" * self.of_rates
+        return (
+            f"{self.name}, of rates whose weights are their exposures"
+            if self.of_rates
+            else self.name
+        )
 
     def targets(self, response: Response) -> np.ndarray:
         y = super().targets(response)

@@ -130,7 +130,9 @@ class Learned(Quantities):
         has_floor = self.least_noise == LEAST_VARYING_NOISE or bool(
             self.pieces.step and self.varies
         )
-        return ("noise", *["noise_floor"] * has_floor) if self.n_pieces > 1 else ()
+        if self.n_pieces == 1:
+            return ()
+        return ("noise", "noise_floor") if has_floor else ("noise",)
 
     def _cure(self) -> str:
         more = "a larger network" if self.varies else "varying_noise=True"
@@ -146,7 +148,8 @@ class Learned(Quantities):
         elif pieces.is_tie.any():
             found.append("ties at " + ", ".join(f"{t:.6g}" for t in pieces.ties[pieces.is_tie]))
         for word, bound in zip(("lower", "upper"), pieces.bounds, strict=True):
-            found += [f"{word} bound {bound:.6g}"] * bool(np.isfinite(bound))
+            if np.isfinite(bound):
+                found.append(f"{word} bound {bound:.6g}")
         noise = "varies by row" if self.varies else "is constant"
         listed = f" ({'; '.join(found)})" if found else ""
         return f"learned{listed}, with noise that {noise}"
