@@ -11,9 +11,6 @@ from .health import Health
 from .run import Run, Sampling
 
 MOST_THINNING = 8
-# The steps of one chain after warm-up, on 500 to 2,000 rows. Other tables get as many as take the
-# same time, but at most four times these.
-MOST_STEPS = 120_000
 # A run is left as it is if, even at the bounds, its ESS would stay below this share of its draws.
 _HOPELESS_SHARE = 0.1
 
@@ -24,11 +21,10 @@ def extended(run: Run, sampling: Sampling, monitored: Callable[[np.ndarray], np.
     If a chain was stuck, its draws would spoil any longer run, so all are replaced instead.
     """
     n_steps = run.statistics["n_steps"][:, run.n_draws // 2 :].mean()
-    n_rows = sampling.target.n_rows
-    most_steps = MOST_STEPS * min(np.clip(n_rows, 500, 2000) / n_rows, 4)
     spent = n_steps * run.n_draws * run.thinning  # Going on costs as much again.
-    room = min(MOST_THINNING / run.thinning, most_steps / spent)
-    if room < 2 or run.n_gradients / sampling.n_chains + spent > sampling.most_gradients:
+    left = sampling.most_gradients - run.n_gradients / sampling.n_chains
+    room = min(MOST_THINNING / run.thinning, 1 + left / spent)
+    if room < 2:
         return run
     health = Health(run.draws, run.statistics, *ess_and_rhat(monitored(run.draws)), "")
     if not health.problems():

@@ -33,7 +33,8 @@ class Sampling:
     n_draws: int  # in all, with any that the run already has
     may_extend: bool = False  # whether a run that has not mixed goes on, with more thinning
     thinning: int = 1
-    most_gradients: float = math.inf  # that a chain should spend on a run of the default length
+    most_gradients: float = math.inf  # that a chain may spend, if the run is to go on
+    shortens_trajectories: bool = False  # so that a run of the usual length keeps to that too
 
     @property
     def warmup(self) -> Warmup:
@@ -41,6 +42,8 @@ class Sampling:
 
     @property
     def trajectories(self) -> Trajectories:
+        if not self.shortens_trajectories:
+            return trajectories_for(self.target)
         return trajectories_for(self.target, self.most_gradients / _USUAL_ITERATIONS)
 
     def context(self, n_threads: int = 1, check: Callable[[], None] | None = None) -> Context:

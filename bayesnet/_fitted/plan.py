@@ -1,6 +1,5 @@
 """What kind of fit it is. `_steps/planning.py` settles that before the table is encoded."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ from ..samplers import AdamLangevin, Sampler
 
 # The default run. A user who asks for less wants a quick fit, converged or not.
 FULL_CHAINS, FULL_WARMUP, FULL_DRAWS = 4, 75, 225
+MOST_GRADIENTS = 140_000  # in a chain, however small the table
 _MINIBATCH_DRAWS = 25  # in a chain. Neighbours are alike, and each slows every prediction.
 
 
@@ -27,7 +27,8 @@ class Plan:
     sampler: Sampler
     metric: str
     n_chains: int
-    most_gradients: float = math.inf  # that a chain spends of its own accord
+    most_gradients: float  # that a chain spends of its own accord
+    shortens_trajectories: bool  # to keep to that, which a sampler that was named does not
     sizes: Sizes | None = None  # A stored fit has its network, and needs none.
 
     @property

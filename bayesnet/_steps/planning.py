@@ -3,13 +3,12 @@
 These rules read sizes, and never the clock, so a seeded fit is the same on a busy machine.
 """
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._fitted.plan import Plan, Sizes, takes_minibatches
+from .._fitted.plan import MOST_GRADIENTS, Plan, Sizes, takes_minibatches
 from .._model.features import USUAL_BINS, Bins
 from .._options import is_auto, resolve
 from ..priors._applying import is_smooth
@@ -39,8 +38,14 @@ def plan_fit(arguments: Arguments, task: Task, n_cells: int) -> Plan:
             sampler.set_params(batch_size=_by_size(_BATCH_SIZES, n_rows))
     if not is_auto(arguments.hidden_layer_sizes):
         sizes = sizes._replace(hidden_layers=arguments.hidden_layer_sizes)
-    most_gradients = _most_gradients(arguments, n_rows, n_cells)
-    return Plan(sampler, arguments.metric, int(arguments.n_chains), most_gradients, sizes)
+    return Plan(
+        sampler=sampler,
+        metric=arguments.metric,
+        n_chains=int(arguments.n_chains),
+        most_gradients=_most_gradients(n_rows, n_cells),
+        shortens_trajectories=is_auto(arguments.sampler) and n_rows <= MOST_EXACT_ROWS,
+        sizes=sizes,
+    )
 
 
 def _choose_sampler(arguments: Arguments, n_rows: int) -> Sampler:
@@ -67,9 +72,8 @@ def _minibatch_sizes(n_rows: int, n_classes: int) -> Sizes:
     return Sizes(widths, Bins(min(round(40 * growth), 64), round(USUAL_BINS.in_all * 1.2 * growth)))
 
 
-def _most_gradients(arguments: Arguments, n_rows: int, n_cells: int) -> float:
-    """For each chain. It bounds the time of a default fit where NUTS would go on for minutes."""
-    if not is_auto(arguments.sampler) or n_rows > MOST_EXACT_ROWS:
-        return math.inf
+def _most_gradients(n_rows: int, n_cells: int) -> float:
+    """For each chain. It bounds the time of a fit where NUTS would go on for minutes."""
     # A row's cost is that of its cells and of six more. Wider tables may take their time.
-    return _MOST_ROW_GRADIENTS / n_rows * (20 + 6) / (min(n_cells, 20) + 6)
+    affordable = _MOST_ROW_GRADIENTS / n_rows * (20 + 6) / (min(n_cells, 20) + 6)
+    return min(affordable, MOST_GRADIENTS)

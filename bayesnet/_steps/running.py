@@ -30,7 +30,12 @@ def run_chains(arguments: Arguments, start: Start, data: Data, kept: Data) -> Ru
     sampling = Sampling(
         target, plan.sampler, plan.metric, plan.n_chains, schedule.n_warmup, n_draws
     )
-    sampling = replace(sampling, may_extend=_may_extend(start), most_gradients=plan.most_gradients)
+    sampling = replace(
+        sampling,
+        may_extend=_may_extend(start),
+        most_gradients=plan.most_gradients,
+        shortens_trajectories=plan.shortens_trajectories,
+    )
     sampling.check(schedule.n_held)
     controls = Controls(
         jobs_for(arguments, setup.model),

@@ -18,7 +18,7 @@ from .._fitted.setup import Setup
 from .._model.data import digest
 from .._model.perceptron import Perceptron
 from .._options import is_auto
-from . import archive, dense_tables, objects, schema, version2
+from . import archive, dense_tables, objects, schema, version2, version3
 from .atomic import remove_abandoned
 from .code import Code, with_module, without_module
 from .version1.checkpoints import Call, find_run
@@ -146,5 +146,7 @@ def _read(path: Path, code: Code, weights: np.ndarray) -> Saved:
         setup = reader.content(revive, "setup")
         if reader.version == 2:
             setup = version2.upgrade_setup(setup, weights)
+        if reader.version <= 3:
+            setup = version3.upgrade_setup(setup)
         setup["network"] = with_module(setup["network"], code)
         return Saved(path, schema.build_setup(setup), Schedule(*reader.content(revive, "schedule")))

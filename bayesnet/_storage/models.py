@@ -54,6 +54,7 @@ def read(path: str | os.PathLike[str], code: Code) -> StoredModel:
         if reader.version == 2:
             content["fit"] = version2.upgrade_fit(content["fit"])
         if reader.version <= 3:
+            content["fit"] = version3.upgrade_fit(content["fit"])
             content["parameters"] = version3.upgrade_parameters(
                 content["parameters"], content["fit"]
             )

@@ -28,14 +28,14 @@ def unpack(state: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Return the fit, if there is one, and the other attributes."""
     if "_encoder" in state and "_kept" in state:
         fit = version2.upgrade_fit(upgrade.upgrade_fit(state, state.get("sampler")))
-        fitted = upgrade.FITTED
+        fit, fitted = version3.upgrade_fit(fit), upgrade.FITTED
     elif _FIT in state:
         fit, fitted = state[_FIT], frozenset([_FIT])
         require_readable(fit["format_version"], "This pickle")
         if fit["format_version"] == 2:
             fit = version2.upgrade_fit(fit)
         if fit["format_version"] <= 3:
-            state = version3.upgrade_parameters(state, fit)
+            fit, state = version3.upgrade_fit(fit), version3.upgrade_parameters(state, fit)
     else:
         return None, state
     return schema.build_fit(fit), {name: v for name, v in state.items() if name not in fitted}

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from bayesnet import BayesianMLPClassifier, load
 from bayesnet._chains import effort, health
-from bayesnet._steps import running
+from bayesnet._steps import planning, running
 from bayesnet.samplers import NUTS
 
 from ..support import Crash, assert_same_draws, classifier, crash_at, tiny_budget
@@ -79,9 +79,10 @@ def test_a_stuck_chain_shortens_its_step_and_its_draws_are_replaced(data, never_
 
 def test_gradients_are_bounded(data, never_mixed, monkeypatch):
     monkeypatch.setattr(NUTS, "_review", lambda *_: None)
-    steps = classifier(prior="ard").fit(*data).sample_stats_["n_steps"].mean() * 20
-    monkeypatch.setattr(effort, "MOST_STEPS", 3 * steps / 4)  # The table is small.
-    assert classifier(prior="ard").fit(*data)._fitted.run.thinning == 2
+    free = classifier(prior="ard").fit(*data)
+    monkeypatch.setattr(planning, "MOST_GRADIENTS", free.n_gradients_ / 2 / 2)
+    bounded = classifier(prior="ard", sampler="nuts").fit(*data)
+    assert free.n_gradients_ / 5 < bounded.n_gradients_ <= free.n_gradients_ / 2
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,7 @@ def describe_setup(setup: Setup) -> Document:
         "correlation": setup.correlation,
         "held_out": setup.held_out,
         "most_gradients": setup.plan.most_gradients,
+        "shortens_trajectories": setup.plan.shortens_trajectories,
     }
 
 
@@ -64,7 +65,13 @@ def build_setup(setup: Document) -> Setup:
             layout=parts.build_prior(setup["prior"]),
             dtype=np.dtype(setup["dtype"]),
         ),
-        plan=Plan(setup["sampler"], setup["metric"], setup["n_chains"], setup["most_gradients"]),
+        plan=Plan(
+            setup["sampler"],
+            setup["metric"],
+            setup["n_chains"],
+            setup["most_gradients"],
+            setup["shortens_trajectories"],
+        ),
         standardize=setup["standardize"],
         row_weights=setup["row_weights"],
         correlation=setup["correlation"],

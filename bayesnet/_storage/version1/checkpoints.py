@@ -79,7 +79,7 @@ def _set_up(call: Call) -> tuple[Setup, Data]:
     layout = apply_prior(call.arguments.prior, network, heads, rows_to_keep(data), inputs)
     model = Model(network, (likelihood,), layout, now.model.dtype)
     sampler = NUTS() if str(call.arguments.sampler) == "auto" else now.plan.sampler
-    plan = replace(now.plan, sampler=sampler, most_gradients=np.inf)
+    plan = replace(now.plan, sampler=sampler, shortens_trajectories=False)
     return Setup(now.given, plan, encoder, model, now.standardize, call.weights), data
 
 
