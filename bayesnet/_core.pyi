@@ -27,6 +27,7 @@ class Precision(Protocol):
         coding: object,
         targets: np.ndarray,
         row_weights: np.ndarray,
+        sets: np.ndarray,
     ) -> object: ...
     def posterior(
         self,

@@ -21,7 +21,7 @@ from .shaped_targets import LAWS, made_up, real
 CLASSES = ("pima", "german", "phoneme", "vehicle", "wdbc", "digits")
 QUANTITIES = ("normal", "gamma", "counts", "wages", "house prices", "doctor visits")
 _ROUNDS = 3  # A machine can be slow for seconds on end, so each time is the least of these.
-_STEPS = ("weigh", "Unseen.of", "criticize")
+_STEPS = ("Unseen.of", "criticize")
 
 
 def _rows(name: str) -> tuple[Any, Any, Any]:

@@ -93,5 +93,5 @@ def set_up(model: Any, X: np.ndarray, y: np.ndarray) -> tuple[Any, Any]:
     from bayesnet._steps import arguments, modelling
 
     given, task = arguments.Arguments.of(model), model._read_task(y, None, len(y))
-    setup, data = modelling.set_up(given, X, task)
+    setup, data, _ = modelling.set_up(given, X, task)
     return setup, modelling.posterior_of(setup.model, data, given)

@@ -32,9 +32,17 @@ FAULTS = {
         "tests/estimators/test_shear.py::test_sheared_and_plain_coordinates_agree",
         [
             ("csrc/network/shear.hpp", "change -= correction_[at] *", "change -= 0 *"),
-            ("csrc/network/shear.hpp", " - along_[at] - correction_[at];", ";"),
-            ("csrc/network/shear.hpp", "sums_) - correction_[at])", "sums_))"),
+            (
+                "csrc/network/shear.hpp",
+                " - along_[at] * inverses_[at] - correction_[at] * inverses_[at];",
+                ";",
+            ),
+            ("csrc/network/shear.hpp", "sums_) - correction_[at];", "sums_);"),
         ],
+    ),
+    "a shear that drops the Jacobian of its learned scale": (
+        "tests/core/test_gradient.py::test_a_shear_moves_no_point_and_allows_for_its_jacobian",
+        [("csrc/network/shear.hpp", "return log_jacobian;", "return 0 * log_jacobian;")],
     ),
     "a tree that always takes its newest half": (
         "tests/samplers/test_correctness.py::test_choice_of_state_corrects_a_coarse_integrator",
@@ -53,8 +61,8 @@ FAULTS = {
         [
             (
                 "_model/criticism/calibration.py",
-                "log_softmax(power * logs",
-                "log_softmax(logs / power",
+                "adjusted = power * logs",
+                "adjusted = logs / power",
             )
         ],
     ),

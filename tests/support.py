@@ -63,7 +63,7 @@ def set_up(estimator, X, y, sample_weight=None):
     """The setup and the encoded rows that `fit` would use."""
     table = as_table(X)
     task = estimator._read_task(y, sample_weight, table.shape[0])
-    return modelling.set_up(Arguments.of(estimator), table, task)
+    return modelling.set_up(Arguments.of(estimator), table, task)[:2]
 
 
 def inputs_of(encoder, X):

@@ -50,12 +50,12 @@ def _seed_movement(model: Model, draws: np.ndarray, rows: Data) -> float:
         return np.nan
     likelihood, cells = (
         model.likelihood.without_emphasis(),
-        rows.cells(rows.spaced_rows(_MOVED_ROWS)),
+        rows.cells(rows.sample(_MOVED_ROWS)),
     )
     thinned = draws[:, :: -(-draws.shape[1] // _MOVED_DRAWS)]
     by_chain = (likelihood.for_prediction(model.chunk(chain, cells)) for chain in thinned)
     means = np.array([likelihood.mean_prediction(chunk) for chunk in by_chain])
-    y = likelihood.as_prediction(rows.response.take(rows.spaced_rows(20_000)))
+    y = likelihood.as_prediction(rows.response.take(rows.sample(20_000)))
     size = np.abs(y).max() or 1  # Dividing by it keeps squares finite.
     moved = 2 / len(draws) * (means / size).var(axis=0, ddof=1).sum(axis=1).mean()
     spread = (y / size).var(axis=0).sum()

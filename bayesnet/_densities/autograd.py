@@ -52,6 +52,8 @@ def _hyperprior(factor: Hyperparameters, x: torch.Tensor) -> tuple[torch.Tensor,
         return torch.exp(x / 2), -factor.first * x - factor.second * torch.exp(-x)
     if factor.family == "half_cauchy":
         return torch.exp(x), x - softplus(2 * (x - np.log(factor.first)), threshold=40)
+    if factor.family == "half_normal":
+        return torch.exp(x), x - torch.exp(2 * x) / (2 * factor.first**2)
     on = (x >= 1).to(x.dtype)
     log_mass = on * np.log(factor.first) + (1 - on) * np.log1p(-factor.first)
     return on, torch.where((x >= 0) & (x < 2), log_mass, -torch.inf)
@@ -99,18 +101,35 @@ def transform(layout: Layout, position: torch.Tensor) -> tuple[list[torch.Tensor
     return matrices, log_prior
 
 
+def _rescaled(
+    shear: Shear, log_scale: torch.Tensor, along: torch.Tensor, change: torch.Tensor
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """As in `Shear.to_plain`, with the log Jacobian."""
+    assert shear.rescaling
+    arrays = shear.response, shear.covariance, shear.rescaling.axes, shear.rescaling.shares
+    response, covariance, axes, shares = map(along.new_tensor, arrays)
+    is_scaled = along.new_tensor(shear.rescaling.is_scaled)
+    scales = torch.exp(log_scale * is_scaled)
+    widths = (1 + shares * torch.expm1(-2 * log_scale)) ** -0.5
+    change = change + torch.einsum("kmj,kj->km", covariance, along - along / scales)
+    turned = torch.einsum("kmj,kj->km", response + covariance, along)
+    change = torch.einsum("kmj,kj->km", axes, widths**2 * change + (widths - widths**2) * turned)
+    return change / scales, torch.log(widths / scales).sum()
+
+
 class TorchPosterior(Posterior):
     def __init__(self, model: Model, data: Data, device: str) -> None:
         super().__init__(model, data)
         self.device = device
 
     def _rows(self, rows: np.ndarray | None) -> list[torch.Tensor]:
-        """The features, and then each head's targets and row weights."""
+        """The features with the sets behind them, and then each head's targets and row weights."""
         if rows is None and "rows" in self._cache:
             return self._cache["rows"]
         data, chosen = self.data, slice(None) if rows is None else rows
         boost = 1 if rows is None else len(data) / len(rows)
-        arrays = [self.network.features(data.inputs(chosen))]
+        features = self.network.features(data.inputs(chosen))
+        arrays = [np.hstack([features, self.sets[chosen]]) if self.sets.size else features]
         for targets, response in zip(self.targets, data.responses, strict=True):
             arrays += [targets[chosen], boost * response.row_weights[chosen]]
         tensors = [torch.from_numpy(array.astype(self.dtype)).to(self.device) for array in arrays]
@@ -130,7 +149,8 @@ class TorchPosterior(Posterior):
         forward = self.network.torch_function(TORCH_DTYPES[self.dtype.name], self.device)
         names = [block.tensor.name for block in self.layout.blocks]
 
-        def unshear(position: torch.Tensor, shear: Shear) -> torch.Tensor:
+        def unshear(position: torch.Tensor, shear: Shear) -> tuple[torch.Tensor, Any]:
+            """The plain position, and the part of the log Jacobian that varies."""
             matrices = transform(self.layout, position)[0]
             outputs = forward(matrices, self._rows(None)[0]).T
             arrays = (
@@ -153,14 +173,18 @@ class TorchPosterior(Posterior):
             change = (
                 offset + (response @ along[..., None] - covariance @ weighed[..., None])[..., 0]
             )
+            log_jacobian: Any = 0
+            if shear.rescaling:
+                log_scale = self._log_multiplier(position, shear.rescaling.coordinate)
+                change, log_jacobian = _rescaled(shear, log_scale, along, change)
             plain = position.clone()
             plain[shear.span] += (change @ basis).T.flatten().to(position.dtype)
-            return plain
+            return plain, log_jacobian
 
         def log_posterior(position: torch.Tensor, rows: np.ndarray | None) -> torch.Tensor:
-            plain = position if self.shear is None else unshear(position, self.shear)
+            plain, log_jacobian = unshear(position, self.shear) if self.shear else (position, 0)
             matrices, log_prior = transform(self.layout, plain)
-            (inputs, *outcomes), total = self._rows(rows), log_prior
+            (inputs, *outcomes), total = self._rows(rows), log_prior + log_jacobian
             outputs, named = forward(matrices, inputs), dict(zip(names, matrices, strict=True))
             for head, targets, row_weights in zip(
                 self.heads, outcomes[::2], outcomes[1::2], strict=True
@@ -178,6 +202,10 @@ class TorchPosterior(Posterior):
             )
 
         return core_for(self.dtype).callback(evaluate, self.dimension, self.n_rows, check)
+
+    def _log_multiplier(self, position: torch.Tensor, coordinate: int) -> torch.Tensor:
+        factor = next(each for each in self.layout.hyperparameters if each.offset == coordinate)
+        return torch.log(_hyperprior(factor, position[coordinate].double())[0])
 
     def _weights(self, positions: np.ndarray) -> np.ndarray:
         draws = super()._weights(positions)

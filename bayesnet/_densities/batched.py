@@ -21,6 +21,19 @@ _MOST_PACKED_BYTES = 400e6
 _PROBED_ROWS = 1000
 
 
+def with_heavy_rows_split(data: Data) -> Data:
+    """The same posterior, in which no row weighs twice the mean.
+
+    A heavy row would lie in one batch, and jolt the chain once in each pass. Its parts are dealt
+    out as copies of it would be.
+    """
+    row_weights = data.row_weights
+    n_parts = np.maximum(row_weights // row_weights[row_weights > 0].mean(), 1).astype(int)
+    if n_parts.max() == 1:
+        return data
+    return data.reweighted(1 / n_parts).take(np.arange(len(data)).repeat(n_parts))
+
+
 class BatchedPosterior(Posterior):
     """Its density is that of `narrowing`, and only `_core.adam` can use it."""
 
@@ -31,12 +44,12 @@ class BatchedPosterior(Posterior):
         self.n_batches = max(round(len(self.order) / batch_size), 1)
         edges = np.arange(self.n_batches + 1) * len(self.order) // self.n_batches
         batch_of = np.arange(self.n_batches).repeat(np.diff(edges))
-        self.narrowing = Narrowing.of(model, data, self.order, batch_of)
+        self.narrowing = Narrowing.of(model, data, self.sets, self.order, batch_of)
 
     def density(self, n_threads: int = 1, check: Callable[[], None] | None = None) -> Density:
         core, model = core_for(self.dtype), self.narrowing.model
         if "batches" not in self._cache:
-            rows = core_rows(model, self.narrowing.data, self.targets)
+            rows = core_rows(model, self.narrowing.data, self.targets, self.narrowing.sets)
             room = min(_MOST_PACKED_BYTES, total_memory() / 8) / (
                 len(self.order) * self._row_bytes()
             )
@@ -52,7 +65,10 @@ class BatchedPosterior(Posterior):
     def unexplained(self, position: np.ndarray) -> float:
         """The share of y's variation that this network leaves."""
         rows = self.data.take(self.order[:_PROBED_ROWS])
-        chunk = self.model.chunk(self.report(position[None]), rows.cells())
+        draw, head = self.report(position[None]), self.model.head
+        # Intercepts are soon learned, however much they explain.
+        outputs = self.network.without_sets.outputs(draw, rows.cells())
+        chunk = head.chunk(outputs, head.parameters_in(draw))
         with np.errstate(all="ignore"):
             share = self.model.likelihood.unexplained(chunk, rows.response)
         return float(share) if np.isfinite(share) else 1.0

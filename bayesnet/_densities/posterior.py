@@ -34,7 +34,7 @@ class Posterior(Target):
         self.network, self.heads, self.layout = network, model.heads, layout
         self.dimension, self.n_free = layout.dimension, layout.n_free
         self.data, self.dtype, self.n_rows = data, model.dtype, len(data)
-        self.targets = model.targets(data)
+        self.targets, self.sets = model.targets(data), sets_of(model, data)
         is_indicator = np.zeros(self.dimension, bool)
         for factor in layout.hyperparameters:
             is_indicator[factor.span] = factor.family == "indicator"
@@ -90,7 +90,7 @@ class Posterior(Target):
             weights = self._weights(positions[part])
             outputs = shearing.all_outputs(self.model, self.data, weights)
             outputs = shearing.to_cancel(self.model, self.targets, weights, outputs)
-            plain[part] = self.shear.to_plain(positions[part], self.directions, outputs)
+            plain[part] = self.shear.to_plain(positions[part], weights, self.directions, outputs)
         return plain
 
     def report(self, positions: np.ndarray) -> np.ndarray:
@@ -155,14 +155,20 @@ def _flip_indicators(
             position[index] = before
 
 
-def core_rows(model: Model, data: Data, targets: list[np.ndarray]) -> object:
+def sets_of(model: Model, data: Data) -> np.ndarray:
+    """As `find_sets` of the network gives them."""
+    places = [sets.find_all(data) for sets in model.network.sets]
+    return np.ascontiguousarray(np.array(places, np.int64).reshape(len(places), len(data)).T)
+
+
+def core_rows(model: Model, data: Data, targets: list[np.ndarray], sets: np.ndarray) -> object:
     """The rows as the core takes them, with the heads' targets and weights side by side."""
     row_weights = [response.row_weights for response in data.responses]
-    values = (
+    values, counts = (
         each[0].reshape(len(data), -1) if len(each) == 1 else np.column_stack(each)  # no copy
         for each in (targets, row_weights)
     )
-    return core_for(model.dtype).data(model.network, data.values, data.coding, *values)
+    return core_for(model.dtype).data(model.network, data.values, data.coding, values, counts, sets)
 
 
 class NativePosterior(Posterior):
@@ -170,7 +176,9 @@ class NativePosterior(Posterior):
         core = core_for(self.dtype)
         # Chains share one packed copy of the rows. Packing is lazy, so an unused one costs nothing.
         if "rows" not in self._cache:
-            self._cache.setdefault("rows", core_rows(self.model, self.data, self.targets))
+            self._cache.setdefault(
+                "rows", core_rows(self.model, self.data, self.targets, self.sets)
+            )
         shear = self.shear, self.directions
         return core.posterior(
             self._cache["rows"],

@@ -21,12 +21,22 @@ _MULTIPLIER_POWER = 0.25
 
 
 def sheared_blocks(model: Model, n_rows: int) -> list[Block]:
-    """The last biases and the skip path, if they can be sheared, which needs fixed scales."""
+    """The last biases and the skip path, unless their priors rule a shear out."""
     if n_rows > _MOST_ROWS:
         return []
     blocks = map(model.layout.block_of, model.network.shearable)
-    fixed = [block for block in blocks if not (block.links or block.centered)]
-    return [] if all(block.tensor.is_bias for block in fixed) else fixed
+    usable = [b for b in blocks if not b.centered and (not b.links or _is_pooled(b))]
+    is_idle = all(block.tensor.is_bias for block in usable) or not _scales(usable).any()
+    return [] if is_idle else usable
+
+
+def _is_pooled(block: Block) -> bool:
+    return block.links.keys() == {"input"} and not block.tensor.is_bias
+
+
+def _learned_scale(blocks: list[Block]) -> int | None:
+    """The coordinate of the one that a shear follows, which is that of the numbers."""
+    return next((block.links["input"] for block in blocks if block.links), None)
 
 
 def all_outputs(model: Model, data: Data, draws: np.ndarray) -> np.ndarray:
@@ -63,7 +73,13 @@ def anchors_of(
 
 
 def _scales(blocks: list[Block]) -> np.ndarray:
-    return np.concatenate([np.full(block.rows, block.scale) for block in blocks])
+    """Zero where a coordinate has some other learned scale, and so takes no part."""
+    followed = _learned_scale(blocks)
+    takes_part = (
+        block.links["input"] + block.groups == followed if block.links else np.ones(block.rows)
+        for block in blocks
+    )
+    return np.concatenate([b.scale * each for b, each in zip(blocks, takes_part, strict=True)])
 
 
 def directions_of(model: Model, data: Data, basis: np.ndarray) -> np.ndarray:
@@ -90,28 +106,40 @@ def fit_shear(
         for head, own, response in zip(model.heads, targets, data.responses, strict=True)
     ]
     curvatures, scales = np.vstack(by_head).astype(model.dtype), _scales(blocks)
-    rows = data.spaced_rows(max(_MOST_DESIGN_VALUES // len(scales), 100))
-    features = model.network.features(data.inputs(rows))
-    design = np.hstack([np.ones((len(rows), len(scales) - features.shape[1])), features]) * scales
-    basis = _leading_directions(design, curvatures[:, rows].mean(axis=0), earlier)
+    rows = data.sample(max(_MOST_DESIGN_VALUES // len(scales), 100))
+    n_features = sum(block.rows for block in blocks if not block.tensor.is_bias)
+    features = model.network.features(data.inputs(rows))[:, :n_features]
+    design = np.hstack([np.ones((len(rows), len(scales) - n_features)), features]) * scales
+    coordinate, is_used = _learned_scale(blocks), scales > 0
+    # A bias does not have the learned scale, so it is a direction of its own.
+    n_fixed = 0 if coordinate is None else len(scales) - n_features
+    is_used[:n_fixed] = False
+    start = earlier.basis[n_fixed:] if earlier else None
+    leading = _leading_directions(design, is_used, curvatures[:, rows].mean(axis=0), start)
+    basis = np.vstack([np.eye(n_fixed, len(scales)), leading])
     directions = directions_of(model, data, basis)
     sheared = to_cancel(model, targets, draws, outputs)
-    return Shear.around(blocks[0].offset, basis, directions, curvatures, positions, sheared)
+    given = blocks[0].offset, basis, directions, curvatures, positions, sheared
+    if coordinate is None:
+        return Shear.around(*given)
+    return Shear.rescaled_around(*given, draws, coordinate, n_fixed)
 
 
 def _leading_directions(
-    design: np.ndarray, curvatures: np.ndarray, earlier: Shear | None
+    design: np.ndarray, is_used: np.ndarray, curvatures: np.ndarray, start: np.ndarray | None
 ) -> np.ndarray:
     """Nearly the leading right singular vectors of the weighted (rows, coordinates) `design`.
 
     Subspace iteration, unlike an eigensolver, gives one answer where singular values tie.
     """
-    size = design.shape[1]
+    design, size = np.compress(is_used, design, axis=1), int(is_used.sum())
     fresh = np.random.default_rng(0).standard_normal((size, min(size, _MOST_DIRECTIONS)))
-    basis = earlier.basis.T if earlier else fresh
+    basis = fresh if start is None else np.compress(is_used, start, axis=1).T
     for _ in range(3):
         basis = np.linalg.qr(design.T @ (curvatures[:, None] * (design @ basis)) + basis)[0]
-    return np.ascontiguousarray(coarse(basis.T))
+    directions = np.zeros((basis.shape[1], len(is_used)))
+    directions[:, is_used] = coarse(basis.T)
+    return directions
 
 
 def pooled_scales(model: Model, shear: Shear, squares: np.ndarray, count: float) -> np.ndarray:
@@ -124,7 +152,7 @@ def pooled_scales(model: Model, shear: Shear, squares: np.ndarray, count: float)
     for block in layout.blocks:
         matrix = curvatures[block.span].reshape(block.rows, block.columns)
         matrix[:] = matrix.mean(axis=1 if block.tensor.layer == 0 else None, keepdims=True)
-    curvatures[shear.span] = 1
+    curvatures[shear.span][shear.basis.any(axis=0).repeat(len(shear.curvatures))] = 1
     is_weight = np.arange(layout.n_free) < layout.blocks[-1].span.stop
     powers = np.where(is_weight, _METRIC_POWER, _MULTIPLIER_POWER)
     scales = np.maximum(curvatures[: layout.n_free], 1) ** -powers

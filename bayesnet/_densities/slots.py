@@ -1,6 +1,7 @@
 """A narrower model, in which a column of very many categories has only a minibatch's few.
 
-So a step costs what its rows cost. csrc/dynamics/adam.hpp copies weights in and out of the slots.
+The same goes for very many sets of rows. So a step costs what its rows cost.
+csrc/dynamics/adam.hpp copies weights in and out of the slots.
 """
 
 from dataclasses import dataclass, replace
@@ -9,11 +10,12 @@ from typing import Self
 import numpy as np
 
 from .._model.basis import Basis
-from .._model.coding import Coding
+from .._model.coding import MOST_IN_A_BATCH, Coding
 from .._model.data import Data
 from .._model.layout import Block, Layout
 from .._model.model import Model
 from .._model.perceptron import Perceptron
+from .._model.sets import NEW_SET
 
 Stretch = tuple[int, int, int]  # where it starts in the full model and in the narrow, and its size
 
@@ -29,50 +31,120 @@ class Slots:
 class Narrowing:
     model: Model
     data: Data  # with each row's slot in place of its category
+    sets: np.ndarray  # and in place of its set
     shared: list[Stretch]
     columns: list[Slots]
 
     @classmethod
-    def of(cls, model: Model, data: Data, rows: np.ndarray, batch_of: np.ndarray) -> Self:
+    def of(
+        cls, model: Model, data: Data, sets: np.ndarray, rows: np.ndarray, batch_of: np.ndarray
+    ) -> Self:
         """`batch_of` has the batch of each of `rows`."""
-        coding, layout, network = data.coding, model.layout, model.network
+        network = model.network
         assert isinstance(network, Perceptron)
-        blocks = [layout.block_of(t) for term in network.terms for t in term.input_tensors]
-        # A centred input is on in every row, and a centred weight's prior is not standard normal.
-        cells = [
-            c
-            for c in np.flatnonzero(coding.is_sparse).tolist()
-            if not coding.mean[coding.span(c)].any()
-        ]
-        if not (cells and network.basis) or any(b.centered or "local" in b.links for b in blocks):
-            return cls(model, data, [(0, 0, layout.dimension)], [])
-        values, counts, dealt = np.array(data.values), coding.counts.copy(), []
-        is_input, is_shared = np.ones(coding.n_inputs, bool), np.ones(coding.n_inputs, bool)
-        for cell in cells:
-            codes, span = values[rows, cell].astype(int), coding.span(cell)
-            values[rows, cell], categories, shares = _deal(codes, batch_of, coding.counts[cell])
-            counts[cell] = categories.shape[1]
-            is_shared[span], is_input[span.start + counts[cell] : span.stop] = False, False
-            dealt.append((span.start, categories, shares))
-        is_kept, is_shared = (_spread(each, blocks, layout) for each in (is_input, is_shared))
-        place = (np.cumsum(is_kept) - is_kept).tolist()
-        edges = np.flatnonzero(np.diff(is_shared, prepend=False, append=False)).reshape(-1, 2)
-        columns = []
-        for first, categories, shares in dealt:
-            starts = [(int(b.offset + first * b.columns), b.columns) for b in blocks]
-            columns.append(
-                Slots([(at, place[at], size) for at, size in starts], categories, shares)
+        cutter = _Cutter(model.layout, rows, batch_of)
+        network, data = _with_slots_for_categories(cutter, network, data)
+        network, sets = _with_slots_for_sets(cutter, network, sets)
+        narrow = replace(model, network=network, layout=cutter.narrow_layout())
+        return cls(narrow, data, sets, *cutter.stretches())
+
+
+class _Cutter:
+    """Keeps count of which rows of which blocks have been replaced by slots."""
+
+    def __init__(self, layout: Layout, rows: np.ndarray, batch_of: np.ndarray) -> None:
+        self.layout, self.rows, self.batch_of = layout, rows, batch_of
+        self.is_kept, self.is_shared = np.ones((2, layout.dimension), bool)
+        self.columns: list[tuple[list[tuple[int, int]], np.ndarray, np.ndarray]] = []
+
+    def cut(self, blocks: list[Block], span: slice, codes: np.ndarray) -> tuple[np.ndarray, int]:
+        """Put slots in `span` of these blocks' rows. Return each row's slot, and their number."""
+        slots, categories, shares = _deal(codes.astype(int), self.batch_of, span.stop - span.start)
+        n_slots, lines = categories.shape[1], []
+        for block in blocks:
+            first, end = (
+                int(block.offset + row * block.columns) for row in (span.start, span.stop)
             )
-        widths = (int(is_input.sum()), *network.widths[1:])
-        basis = _basis_of(network.basis, is_input)
-        narrow = replace(
-            model,
-            network=replace(network, widths=widths, basis=basis),
-            layout=_layout_of(layout, blocks, is_input, place),
+            self.is_shared[first:end] = False
+            self.is_kept[first + n_slots * block.columns : end] = False
+            lines.append((first, block.columns))
+        self.columns.append((lines, categories, shares))
+        return slots, n_slots
+
+    @property
+    def places(self) -> np.ndarray:
+        """Each coordinate's, in the narrow model."""
+        return np.cumsum(self.is_kept) - self.is_kept
+
+    def stretches(self) -> tuple[list[Stretch], list[Slots]]:
+        places = self.places
+        edges = np.flatnonzero(np.diff(self.is_shared, prepend=False, append=False)).reshape(-1, 2)
+        shared = [(at, int(places[at]), end - at) for at, end in edges.tolist()]
+        return shared, [
+            Slots([(at, int(places[at]), size) for at, size in lines], categories, shares)
+            for lines, categories, shares in self.columns
+        ]
+
+    def narrow_layout(self) -> Layout:
+        places, blocks = self.places, []
+        is_input = self._kept_rows(self.layout.blocks[0])
+        for block in self.layout.blocks:
+            links = {role: int(places[offset]) for role, offset in block.links.items()}
+            moved = replace(block, offset=int(places[block.offset]), links=links)
+            if not (is_kept := self._kept_rows(block)).all():
+                count = int(is_kept.sum())
+                tensor = replace(block.tensor, shape=(count, block.columns), rows=count)
+                moved = replace(moved, tensor=tensor, groups=block.groups[is_kept])
+            if block.directions.size:
+                moved = replace(moved, directions=block.directions[is_input])
+            blocks.append(moved)
+        factors = (replace(f, offset=int(places[f.offset])) for f in self.layout.hyperparameters)
+        return Layout(tuple(blocks), tuple(factors))
+
+    def _kept_rows(self, block: Block) -> np.ndarray:
+        return self.is_kept[block.span][:: block.columns]
+
+
+def _with_slots_for_categories(
+    cutter: _Cutter, network: Perceptron, data: Data
+) -> tuple[Perceptron, Data]:
+    coding = data.coding
+    blocks = [cutter.layout.block_of(t) for term in network.terms for t in term.input_tensors]
+    # A centred input is on in every row, and a centred weight's prior is not standard normal.
+    cells = [
+        c
+        for c in np.flatnonzero(coding.is_sparse).tolist()
+        if not coding.mean[coding.span(c)].any()
+    ]
+    if not (cells and network.basis) or any(b.centered or "local" in b.links for b in blocks):
+        return network, data
+    values, counts = np.array(data.values), coding.counts.copy()
+    is_input = np.ones(coding.n_inputs, bool)
+    for cell in cells:
+        span = coding.span(cell)
+        values[cutter.rows, cell], counts[cell] = cutter.cut(
+            blocks, span, values[cutter.rows, cell]
         )
-        per_input = (each[is_input] for each in (coding.fill, coding.mean, coding.scale))
-        data = replace(data, values=values, coding=Coding(counts, *per_input))
-        return cls(narrow, data, [(at, place[at], end - at) for at, end in edges.tolist()], columns)
+        is_input[span.start + counts[cell] : span.stop] = False
+    widths = (int(is_input.sum()), *network.widths[1:])
+    per_input = (each[is_input] for each in (coding.fill, coding.mean, coding.scale))
+    return (
+        replace(network, widths=widths, basis=_basis_of(network.basis, is_input)),
+        replace(data, values=values, coding=Coding(counts, *per_input)),
+    )
+
+
+def _with_slots_for_sets(
+    cutter: _Cutter, network: Perceptron, places: np.ndarray
+) -> tuple[Perceptron, np.ndarray]:
+    all_sets, slots = list(network.sets), np.full_like(places, NEW_SET)
+    slots[cutter.rows] = places[cutter.rows]
+    for index, term in enumerate(network.intercepts):
+        if len(term.sets) > MOST_IN_A_BATCH:
+            block, own = cutter.layout.block_of(term.tensors[0]), places[cutter.rows, index]
+            slots[cutter.rows, index], count = cutter.cut([block], slice(0, block.rows), own)
+            all_sets[index] = replace(term.sets, sizes=term.sets.sizes[:count])
+    return replace(network, sets=tuple(all_sets)), slots
 
 
 def _deal(codes: np.ndarray, batch_of: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
@@ -83,14 +155,6 @@ def _deal(codes: np.ndarray, batch_of: np.ndarray, count: int) -> tuple[np.ndarr
     categories = np.full((batches[-1] + 1, slots.max() + 1), -1)
     categories[batches, slots] = held
     return slots[index], categories, np.bincount(held, minlength=count) / len(categories)
-
-
-def _spread(is_input: np.ndarray, blocks: list[Block], layout: Layout) -> np.ndarray:
-    """From a choice of inputs to one of coordinates."""
-    is_chosen = np.ones(layout.dimension, bool)
-    for block in blocks:
-        is_chosen[block.span] = is_input.repeat(block.columns)
-    return is_chosen
 
 
 def _basis_of(basis: Basis, is_input: np.ndarray) -> Basis:
@@ -105,19 +169,5 @@ def _basis_of(basis: Basis, is_input: np.ndarray) -> Basis:
         lines=lines[:, np.append(is_input, np.ones(basis.n_curves, bool))],
         curve_inputs=renumbered[basis.curve_inputs],
         tail_inputs=renumbered[basis.tail_inputs],
+        wave_inputs=renumbered[basis.wave_inputs],
     )
-
-
-def _layout_of(layout: Layout, cut: list[Block], is_input: np.ndarray, place: list[int]) -> Layout:
-    blocks, count = [], int(is_input.sum())
-    for block in layout.blocks:
-        links = {role: place[offset] for role, offset in block.links.items()}
-        moved = replace(block, offset=place[block.offset], links=links)
-        if any(block is each for each in cut):
-            tensor = replace(block.tensor, shape=(count, block.columns), rows=count)
-            moved = replace(moved, tensor=tensor, groups=block.groups[is_input])
-        if block.directions.size:
-            moved = replace(moved, directions=block.directions[is_input])
-        blocks.append(moved)
-    factors = (replace(factor, offset=place[factor.offset]) for factor in layout.hyperparameters)
-    return Layout(tuple(blocks), tuple(factors))

@@ -1,5 +1,6 @@
 """What the two Bayesian estimators share: how they fit, and what they report."""
 
+import copy
 from dataclasses import replace
 from typing import Any, Self
 
@@ -18,7 +19,6 @@ from .._steps.arguments import Arguments
 from .._steps.criteria import information_criteria
 from .._steps.criticism import criticize
 from .._steps.modelling import set_up
-from .._steps.repetition import weigh
 from .._steps.resuming import find_start
 from .._steps.running import jobs_for, run_chains
 from .._steps.tasks import Task
@@ -48,7 +48,7 @@ class BayesianEstimator(NetworkEstimator):
     sampler_ = FittedAttribute(lambda fit: name_of(fit.setup.plan.sampler))
     hidden_layer_sizes_ = FittedAttribute(_hidden_layer_sizes)
     seed_movement_ = FittedAttribute(lambda fit: fit.mixing.seed_movement)
-    calibration_ = FittedAttribute(lambda fit: dict(fit.calibration))
+    calibration_ = FittedAttribute(lambda fit: copy.deepcopy(fit.calibration))
     ess_ = FittedAttribute(lambda fit: fit.ess_and_rhat[0])
     rhat_ = FittedAttribute(lambda fit: fit.ess_and_rhat[1])
     predictive_ess_ = FittedAttribute(lambda fit: fit.mixing.predictive_ess)
@@ -79,7 +79,8 @@ class BayesianEstimator(NetworkEstimator):
         y : array-like of shape (n_rows,)
         sample_weight : array-like of shape (n_rows,), optional
             How many observations each row stands for. Doubling every weight narrows the posterior.
-            Weights that sum to one are read as relative.
+            Weights that sum to one are read as relative. The default model counts uneven
+            fractional weights for what they are worth, which is less than their sum.
 
         Returns
         -------
@@ -89,19 +90,18 @@ class BayesianEstimator(NetworkEstimator):
         previous = self._fitted if arguments.warm_start and self.__sklearn_is_fitted__() else None
         table = as_table(X, previous.setup.encoder.names if previous else ())
         task = self._read_task(y, sample_weight, table.shape[0])
-        setup, data = set_up(arguments, table, task)
-        setup, evidence = weigh(arguments, task, setup, data)
+        setup, data, repeats = set_up(arguments, table, task)
         start = find_start(arguments, setup, previous, table, task)
         if start.setup is not setup:
             data = start.setup.read_again(table, setup.encoder, data)
         setup, kept = start.setup, rows_to_keep(data)
-        discounts = setup.discounts(evidence.repeats)
-        run = run_chains(arguments, start, data.reweighted(discounts), kept)
+        shares = setup.shares(data, repeats)
+        run = run_chains(arguments, start, data.reweighted(shares), kept)
         mixing = measure_mixing(setup.model, run.draws, kept)
         n_jobs = jobs_for(arguments, setup.model)
-        criteria = information_criteria(setup, run.draws, data, discounts, n_jobs)
+        criteria = information_criteria(setup, run.draws, data, shares, n_jobs)
         fit = PosteriorFit(setup, kept, run, mixing, *criteria, Unseen.of(setup.encoder, data))
-        self._keep(criticize(arguments, fit, data, discounts, evidence))
+        self._keep(criticize(arguments, fit, data, shares, repeats))
         self._fitted.warn_if_poor()
         return self
 
@@ -160,7 +160,8 @@ class BayesianEstimator(NetworkEstimator):
         """Return a small copy for serving: fewer draws, no training rows and no chain state.
 
         It predicts, saves and reports the diagnostics of the whole run. It cannot be continued by
-        ``warm_start``, exported by `to_arviz` or drawn by ``DiagnosticsDisplay``.
+        ``warm_start``, exported by `to_arviz` or drawn by ``DiagnosticsDisplay``. It forgets which
+        training rows belonged together, so it predicts a known customer as a new one.
 
         Parameters
         ----------
@@ -193,7 +194,8 @@ class BayesianEstimator(NetworkEstimator):
         """Return the draws, their statistics and the log likelihood in ArviZ's container.
 
         The log likelihood, named ``"y"``, is unweighted. It is left out, with a warning, if the
-        training data was too large to keep (over two million values).
+        training data was too large to keep (over two million values). There is also a warning if
+        ArviZ cannot reproduce ``loo_`` from it, as when the rows have weights.
 
         Returns
         -------

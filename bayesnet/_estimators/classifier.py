@@ -54,7 +54,8 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
         Whether each numeric column also enters as a learned piecewise-linear curve.
     skip_path : {"auto", True, False}, default="auto"
         Whether the inputs and curves also go straight to the outputs, which lets samplers take
-        longer steps. For all three, "auto" follows `architecture`. If that is "auto" too, they are
+        longer steps. Under the default prior, jumps, waves and the intercepts of related rows go
+        with it. For all three, "auto" follows `architecture`. If that is "auto" too, they are
         left out where they would give a dense metric or a learned proposal over 500 parameters.
     calibrate : {"auto", True, False}, default="auto"
         Whether to correct predictions that are too timid or too bold, as judged on training rows
@@ -93,7 +94,8 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
         How far another seed would move a prediction, as a share of the standard deviation of y.
     calibration_ : dict
         What `calibrate` did: the ``"power"`` that probabilities are raised to before they are
-        scaled to sum to one. It is empty if calibration is off.
+        scaled to sum to one and, unless that is one, the factors of the ``"odds"`` that keep each
+        class's total. It is empty if calibration is off.
     draws_ : dict of ndarray of shape (chain, draw, ...)
         ``"weight_0"``, ``"bias_0"`` and so on, and each learned scale. The weights act on the
         standardised inputs.

@@ -56,9 +56,11 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
     calibration_ : dict
         What `calibrate` multiplies by, in predictions: the ``"noise"`` scale, and the
         ``"noise_floor"`` that keeps the default model's noise from collapsing while it is fitted.
+        Where needed, a ``"shift"`` of the output or a power of the upper ``"tail"`` keeps the
+        predicted total near the observed one.
     noise_correlation_ : float
         The share of the noise that rows with identical inputs were found to have in common. The
-        default model counts such rows for less. It is zero if there are none, or only by chance.
+        default model gives such rows an intercept. It is zero if they are alike only by chance.
     target_mean_, target_scale_ : float
         The mean and the deviation of y or, for the lognormals, of log y. Under a fixed shape, that
         is ``target_mean_ + target_scale_ * output``, plus noise.
@@ -77,7 +79,7 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
     varying_noise = "auto"  # Older pickles lack it.
 
     likelihood_ = FittedAttribute(lambda fit: fit.predictor.likelihood.name)
-    noise_correlation_ = FittedAttribute(lambda fit: fit.setup.correlation)
+    noise_correlation_ = FittedAttribute(lambda fit: fit.noise_correlation)
     target_mean_ = FittedAttribute(lambda fit: fit.predictor.likelihood.origin)
     target_scale_ = FittedAttribute(lambda fit: fit.predictor.likelihood.unit)
 

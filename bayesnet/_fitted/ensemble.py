@@ -12,7 +12,7 @@ from .predictor import Predictor
 @dataclass(frozen=True)
 class EnsembleFit:
     predictor: Predictor
-    kept: Data  # the training rows, or some that are evenly spaced
+    kept: Data  # the training rows, or a sample of them
     best_epochs: np.ndarray
     validation_losses: np.ndarray
 

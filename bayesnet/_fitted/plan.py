@@ -33,7 +33,7 @@ class Plan:
 
     @property
     def is_minibatch(self) -> bool:
-        """If so, its chains are not meant to agree, and it is judged on rows that it holds out."""
+        """If so, its chains are not meant to agree, and it is judged by its predictions."""
         return takes_minibatches(self.sampler)
 
     def n_draws(self, asked: Any) -> int:

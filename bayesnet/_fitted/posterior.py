@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from .._chains.mixing import Mixing, mixing_of_parameters
 from .._chains.run import Run
 from .._model.criticism.check import Check
 from .._model.criticism.dispersion import overdispersion
-from .._model.data import Data, evenly_spaced
+from .._model.data import Data
 from .._model.model import flatten
-from .._model.perceptron import Perceptron
 from ..diagnostics import Criterion
 from ..exceptions import MisfitWarning
 from .predictor import Predictor
@@ -33,15 +32,16 @@ class Findings:
 @dataclass(frozen=True)
 class PosteriorFit:
     setup: Setup
-    kept: Data  # the training rows, or some that are evenly spaced
+    kept: Data  # the training rows, or a sample of them
     run: Run
     mixing: Mixing
     waic: Criterion
     loo: Criterion
     unseen: Unseen | None
-    calibration: dict[str, float] = field(default_factory=dict)
+    calibration: dict[str, Any] = field(default_factory=dict)
     check: Check = field(default_factory=Check)
     findings: Findings | None = None  # only if it is compact
+    noise_correlation: float = 0.0  # of rows with identical inputs
 
     def compact(self, n_draws: int) -> Self:
         """Evenly spaced draws, in their chains if those can have equal shares."""
@@ -54,8 +54,8 @@ class PosteriorFit:
         )
         findings = Findings(self.importances, self.overdispersion())
         setup, model = self.setup, self.setup.model
-        if not isinstance(model.network, Perceptron):
-            setup = replace(setup, model=replace(model, network=model.network.without_rows()))
+        setup = replace(setup, model=replace(model, network=model.network.without_rows()))
+        setup = replace(setup, one_valued=setup.one_valued and setup.one_valued.anonymous())
         kept = self.kept.take(np.arange(0))
         mixing = replace(self.mixing, of_parameters=self.ess_and_rhat)
         return replace(self, setup=setup, kept=kept, run=run, mixing=mixing, findings=findings)
@@ -79,9 +79,12 @@ class PosteriorFit:
     @cached_property
     def predictor(self) -> Predictor:
         encoder, model = self.setup.encoder, self.setup.model
-        likelihood = replace(model.likelihood, adjustments=self.calibration)
+        likelihood = model.likelihood.adjusted(self.calibration)
         head = replace(model.head, likelihood=likelihood)
-        return Predictor(encoder, model.network, head, flatten(self.run.draws), self.unseen)
+        draws, scales = flatten(self.run.draws), model.set_scales(self.run.draws)
+        return Predictor(
+            encoder, model.network, head, draws, self.unseen, scales, self.setup.one_valued
+        )
 
     @property
     def health(self) -> Health:
@@ -98,12 +101,12 @@ class PosteriorFit:
         """What shows that y varies more than its likelihood can, with the cure; or ""."""
         if self.findings:
             return self.findings.overdispersion
-        # The rows that a minibatch fit holds out show it directly.
+        # A minibatch fit has scored only some of the rows, and its check shows it directly.
         if self.setup.plan.is_minibatch or not self.setup.model.likelihood.has_fixed_dispersion:
             return ""
-        rows, logs = self.kept.spaced_rows(1000), self.loo.pointwise
+        rows, logs = self.kept.sample(1000), self.loo.pointwise
         if len(self.kept) < len(logs):
-            logs = logs[evenly_spaced(self.loo.weights, 1000)]
+            logs = logs[self.kept.sample(1000, self.loo.weights)]
         means = self.predictor.thinned(100).mean_of(self.kept.cells(rows))[:, 0]
         return overdispersion(self.kept.response.take(rows), means, logs[rows])
 

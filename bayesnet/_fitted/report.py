@@ -71,26 +71,58 @@ def _adjustments(fit: PosteriorFit) -> list[str]:
         "noise_floor": "multiplies the least noise by",
     }
     if done := [
-        f"{words[key]} {value:.3g}" for key, value in fit.calibration.items() if value != 1
+        f"{words[key]} {value:.3g}"
+        for key, value in fit.calibration.items()
+        if key in words and value != 1
     ]:
         notes.append(f"Calibration {' and '.join(done)}. WAIC and LOO are from before it.")
-    if fit.setup.plan.is_minibatch:
-        movement, held_out = fit.mixing.seed_movement, fit.setup.held_out
-        assert held_out is not None
+    if (discounts := fit.setup.discounts) and discounts.correlation:
         notes.append(
-            "The chains of this minibatch sampler each keep near a network of their own, so R-hat "
-            "is high and ESS is low, and more draws would not change that. "
-            + f"Another seed would move a prediction by about {movement:.1%} of the spread of y. "
-            * bool(np.isfinite(movement))
-            + f"{len(held_out):,} rows were kept out of the fit, to check it on. WAIC and LOO are "
-            f"estimated from {np.count_nonzero(fit.loo.weights):,} rows."
-        )
-    if fit.setup.correlation:
-        notes.append(
-            f"Rows with identical inputs share about {fit.setup.correlation:.0%} of their noise, "
+            f"Rows with identical inputs share about {discounts.correlation:.0%} of their noise, "
             "so they count for less than independent ones."
         )
+    if discounts and discounts.held_out is not None:
+        notes.append(f"{len(discounts.held_out):,} rows were kept out of the fit, to check it on.")
+    if fit.setup.weight_factor != 1:
+        notes.append(
+            f"The weights are uneven, so they count for {fit.setup.weight_factor:.0%} of their sum."
+        )
     return notes
+
+
+def _sets(fit: PosteriorFit) -> list[str]:
+    model, encoder, notes = fit.setup.model, fit.setup.encoder, []
+    scales = model.set_scales(fit.run.draws).mean(axis=0)
+    for sets, scale in zip(model.network.sets, scales, strict=True):
+        names = encoder.names_of(sets.cells)
+        shared = "all their inputs" if len(names) == len(encoder.names) else ", ".join(names)
+        notes.append(
+            f"Rows that agree in {shared} share an intercept. There are {len(sets):,} such sets, "
+            f"and their intercepts have a learned deviation of {scale:.2g}."
+        )
+        if len(sets.keys) < len(sets):
+            notes[-1] += (
+                f" This compact model takes {len(sets) - len(sets.keys):,} of them for new."
+            )
+    if known := fit.setup.one_valued:
+        notes.append(
+            f"Rows that agree in {', '.join(encoder.names_of(known.sets.cells))} have the same y. "
+            f"So each of the {len(known.sets):,} such sets counts as one observation, and a "
+            "further row of a known set is predicted to have its y."
+        )
+    return notes
+
+
+def _minibatches(fit: PosteriorFit) -> list[str]:
+    if not fit.setup.plan.is_minibatch:
+        return []
+    note = (
+        "The chains of this minibatch sampler each keep near a network of their own, so R-hat is "
+        "high and ESS is low, and more draws would not change that. "
+    )
+    if np.isfinite(movement := fit.mixing.seed_movement):
+        note += f"Another seed would move a prediction by about {movement:.1%} of the spread of y. "
+    return [f"{note}WAIC and LOO are estimated from {np.count_nonzero(fit.loo.weights):,} rows."]
 
 
 def _describe_network(network: Network) -> str:
@@ -123,7 +155,9 @@ def summarize(fit: PosteriorFit, title: str) -> Summary:
         ).T
     if not (columns := _column_table(fit)).empty:
         tables["Leading columns"] = columns
-    notes = health.notes() + _flagged_rows(fit.loo) + _adjustments(fit)
+    notes = (
+        health.notes() + _flagged_rows(fit.loo) + _sets(fit) + _adjustments(fit) + _minibatches(fit)
+    )
     heading = f"{title}: {describe_run(fit.run, fit.setup.plan.sampler)}"
     heading += f". Network: {_describe_network(fit.setup.model.network)}"
     likelihood = fit.setup.model.likelihood
@@ -151,5 +185,27 @@ def export(fit: PosteriorFit) -> Any:
         require_memory(size, "The log likelihood", "Use waic_ and loo_, or fewer draws.")
         values = fit.setup.model.log_likelihood(fit.kept, draws)
         groups["log_likelihood"] = {"y": values.reshape(*draws.shape[:2], -1)}
+        if reason := _why_loo_differs(fit):
+            warnings.warn(
+                f"ArviZ's loo and waic will not reproduce loo_ and waic_, because {reason}. "
+                "It takes each row for one observation. Use the estimator's own figures.",
+                UserWarning,
+                stacklevel=3,
+            )
         groups["observed_data"] = {"y": fit.kept.response.y}
     return to_arviz(groups, {"y": ["row"]})
+
+
+def _why_loo_differs(fit: PosteriorFit) -> str:
+    discounts = fit.setup.discounts
+    if (fit.kept.response.count != 1).any():
+        return "the rows have weights"
+    if fit.setup.model.likelihood.row_emphasis(fit.kept.response) is not None:
+        return "the classes have weights"
+    if discounts and (discounts.correlation or discounts.held_out is not None):
+        return "the release that began this fit discounted some rows, or held them out"
+    if fit.setup.one_valued:
+        return "rows that share their traits and their y count as one observation"
+    if not fit.loo.weights.all():
+        return "a minibatch fit estimates those from a sample of the rows"
+    return ""

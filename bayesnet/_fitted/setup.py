@@ -9,6 +9,7 @@ from .._model.data import Data
 from .._model.model import Model
 from .._model.repeats import Repeats
 from .._model.response import Response
+from .._model.sets import OneValuedSets
 from .._tables.encoder import Encoder
 from .plan import Plan
 
@@ -25,6 +26,14 @@ class Given:
 
 
 @dataclass(frozen=True)
+class Discounts:
+    """What an earlier release took from the rows. Its chains go on with that, as they began."""
+
+    correlation: float  # of the noise in rows with the same inputs, which counted for less
+    held_out: np.ndarray | None  # the rows that a minibatch fit kept aside
+
+
+@dataclass(frozen=True)
 class Setup:
     """What the fit made of `given`. A run is continued with this, never with one made afresh."""
 
@@ -35,15 +44,21 @@ class Setup:
     standardize: bool
     # What each row counts for, if that is not what a new fit would make of the same weights.
     row_weights: np.ndarray | None = None
-    correlation: float = 0.0  # of the noise in rows with the same inputs, which then count for less
-    held_out: np.ndarray | None = None  # the rows that are kept aside to check the fit on
+    # Fractional weights are multiplied by this, which makes up for their being uneven.
+    weight_factor: float = 1.0
+    one_valued: OneValuedSets | None = None
+    discounts: Discounts | None = None  # only in a fit that release 0.3.0 or an earlier one began
 
-    def discounts(self, repeats: Repeats) -> np.ndarray:
+    def shares(self, data: Data, repeats: Repeats) -> np.ndarray:
         """The share of each row's weight that the posterior gives it."""
-        discounts = repeats.discounts(self.correlation)
-        if self.held_out is not None:
-            discounts[self.held_out] = 0
-        return discounts
+        if self.one_valued:
+            return self.weight_factor * self.one_valued.shares(data, repeats.groups)
+        if self.discounts is None:
+            return np.full(len(repeats.sizes), self.weight_factor)
+        shares = 1 / (1 + np.maximum(repeats.sizes - 1, 0) * self.discounts.correlation)
+        if self.discounts.held_out is not None:
+            shares[self.discounts.held_out] = 0
+        return shares
 
     def read_again(self, table: Any, encoder: Encoder, data: Data) -> Data:
         """The rows that `encoder` has made `data` of, as this setup sees them."""
@@ -52,4 +67,6 @@ class Setup:
             values = self.encoder.training_values(table)
         row_weights = data.row_weights if self.row_weights is None else self.row_weights
         response = Response.of(data.response.y, row_weights, self.model.likelihood.of_rates)
-        return Data(values, self.encoder.coding, (response,))
+        return Data(
+            values, self.encoder.coding, (response,), samples_evenly=self.discounts is not None
+        )

@@ -1,21 +1,24 @@
-"""Predicting rows that hold what the fit never saw: a new category, or a gap where there was none.
+"""Predicting rows that hold what the fit never saw: a new category, or a gap where there were few.
 
 Under each posterior draw, such a cell takes another plausible value. Which one depends on the cell,
 the draw and the label alone, so a prediction depends on neither the batch nor the call.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import special
 
 from .._model.coding import UNKNOWN, Cells, Coding
-from .._model.data import Data
+from .._model.data import Data, repeats_of
+from .._model.hashing import as_shares, mixed
 from .._model.model import Network
 from .._tables.encoder import Encoder
 
 _MOST_QUANTILES, _MOST_RELATED, _MOST_ROWS = 64, 200, 2000
+# With this many gaps in a column, the model has learned how much more y varies in their rows.
+_ENOUGH_GAPS = 60
 # A new category's output is a blend of those of four known ones: their mean, and this contrast.
 _CONTRAST = np.array([1, 1, -1, -1]) / 2
 _ADDED_FREEDOM = 3  # With two or three known categories, their spread would say nothing.
@@ -23,28 +26,33 @@ _ADDED_FREEDOM = 3  # With two or three known categories, their spread would say
 
 @dataclass(frozen=True)
 class Unseen:
-    """How the numeric cells that had no gaps go together, as a Gaussian copula."""
+    """How the numeric cells that had few gaps or none go together, as a Gaussian copula."""
 
     cells: np.ndarray
     quantiles: np.ndarray  # (cells, levels), standardised, at the middles of equal shares
     precision: np.ndarray  # of the first cells' normal scores; the rest are independent
+    # For each cell, how much of the way a gap goes from its usual filling to the value drawn.
+    doubts: np.ndarray
 
     @classmethod
     def of(cls, encoder: Encoder, data: Data) -> Self:
-        cells, rows = np.flatnonzero(encoder.never_missing), data.spaced_rows(_MOST_ROWS)
+        doubts = _doubts(encoder, data)
+        cells, rows = np.flatnonzero(doubts), data.sample(_MOST_ROWS)
         values, row_weights = data.cells(rows).values[:, cells], data.row_weights[rows]
+        is_gap = encoder.were_gaps(data.values[rows])[:, cells]
         count = int(np.clip(len(rows) // 4, 2, _MOST_QUANTILES))
         quantiles = np.empty((len(cells), count), np.float32)
-        for column, found in zip(values.T, quantiles, strict=True):
+        for column, own, found in zip(values.T, row_weights * ~is_gap.T, quantiles, strict=True):
             order = np.argsort(column)
-            shares = (row_weights[order].cumsum() - row_weights[order] / 2) / row_weights.sum()
+            shares = (own[order].cumsum() - own[order] / 2) / (own.sum() or 1)
             found[:] = np.interp((np.arange(count) + 0.5) / count, shares, column[order])
-        scores = cls(cells, quantiles, np.empty((0, 0)))._scores(values[:, :_MOST_RELATED])
+        unrelated = cls(cells, quantiles, np.empty((0, 0)), doubts[cells])
+        scores = unrelated._scores(values[:, :_MOST_RELATED])
         covariance = (scores.T * row_weights) @ scores / row_weights.sum()
         # A few made-up independent rows keep chance correlations from being trusted.
         doubt = (len(covariance) + 2) / (len(covariance) + 2 + len(rows))
         covariance = (1 - doubt) * covariance + doubt * np.diag(covariance.diagonal() + 1e-3)
-        return cls(cells, quantiles, np.linalg.inv(covariance).astype(np.float32))
+        return replace(unrelated, precision=np.linalg.inv(covariance).astype(np.float32))
 
     @property
     def _levels(self) -> np.ndarray:
@@ -120,7 +128,18 @@ class Unseen:
                 root, own = np.linalg.cholesky(covariance), drawn[..., : len(related)]
                 own[:] = means + np.einsum("gk,drk->drg", root, own)
             for gap, each in zip(gaps, np.moveaxis(drawn, 2, 0), strict=True):
-                values[:, rows, self.cells[gap]] = np.interp(each, levels, self.quantiles[gap])
+                cell, doubt = self.cells[gap], self.doubts[gap]
+                filled = np.interp(each, levels, self.quantiles[gap])
+                values[:, rows, cell] = doubt * filled + (1 - doubt) * values[:, rows, cell]
+
+
+def _doubts(encoder: Encoder, data: Data) -> np.ndarray:
+    """For each cell: one if it never had a gap, and zero if it had enough, or is no number."""
+    doubts, counts = encoder.may_be_drawn * 1.0, repeats_of(data.row_weights)
+    flags = data.values[:, len(doubts) - len(encoder.flagged) :]
+    for column, n_gaps in zip(encoder.flagged, counts @ flags, strict=True):
+        doubts[encoder.cell_columns == column] *= max(1 - n_gaps / _ENOUGH_GAPS, 0)
+    return doubts
 
 
 def _of_new_categories(
@@ -140,9 +159,9 @@ def _of_new_categories(
     picks = []
     for cell in used:
         rows, count = np.flatnonzero(block[:, cell] < UNKNOWN), coding.counts[cell]
-        keys = _mixed(_mixed((-block[rows, cell]).astype(np.uint64)) + np.uint64(cell))
-        keys = _mixed(keys + numbers[:, None].astype(np.uint64))
-        levels = _as_shares(_mixed(keys + np.arange(5, dtype=np.uint64)[:, None, None]))
+        keys = mixed(mixed((-block[rows, cell]).astype(np.uint64)) + np.uint64(cell))
+        keys = mixed(keys + numbers[:, None].astype(np.uint64))
+        levels = as_shares(mixed(keys + np.arange(5, dtype=np.uint64)[:, None, None]))
         picks.append((rows, cell, np.floor(levels[1:] * count)))
         is_fewer = count < fewest[rows]
         fewest[rows[is_fewer]], chance[:, rows[is_fewer]] = count, levels[0][:, is_fewer]
@@ -167,21 +186,9 @@ def _even_levels(
     shape = len(numbers), n_rows, len(cells)
     if rng is not None:
         return rng.random(shape).clip(1e-9)
-    numbers, keys = numbers[:, None].astype(np.uint64), _mixed(cells.astype(np.uint64))
-    orders = _mixed(keys + (numbers >> np.uint64(5)))
-    slots = _mixed(orders[..., None] + np.arange(32, dtype=np.uint64))
-    own = _mixed(orders + (numbers & np.uint64(31)))
-    levels = ((slots < own[..., None]).sum(axis=2) + _as_shares(_mixed(own))) / 32
+    numbers, keys = numbers[:, None].astype(np.uint64), mixed(cells.astype(np.uint64))
+    orders = mixed(keys + (numbers >> np.uint64(5)))
+    slots = mixed(orders[..., None] + np.arange(32, dtype=np.uint64))
+    own = mixed(orders + (numbers & np.uint64(31)))
+    levels = ((slots < own[..., None]).sum(axis=2) + as_shares(mixed(own))) / 32
     return np.broadcast_to(levels[:, None].clip(1e-9, 1 - 1e-9), shape)
-
-
-def _mixed(keys: np.ndarray) -> np.ndarray:
-    """SplitMix64 (Steele, Lea and Flood 2014): unrelated bits for related keys."""
-    keys = (keys + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return keys ^ (keys >> np.uint64(31))
-
-
-def _as_shares(bits: np.ndarray) -> np.ndarray:
-    return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52

@@ -10,7 +10,7 @@ from .layout import Features
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The features are one for each input, then the curves', then the tails'.
+    """The features are one for each input, then the curves', the tails' and the waves'.
 
     Each input has a line for each of its knots, then one for the distance by which a value lies
     outside them, and the very last line is the constant. A row's features are its shares of those
@@ -26,21 +26,28 @@ class Basis:
     tail_inputs: np.ndarray  # the same for the features that keep what a robust input leaves out
     variance: float  # of the first features, summed
     is_robust: bool
+    wave_inputs: np.ndarray
+    wave_bands: np.ndarray  # the band of frequencies that each feature of a wave is in
 
     @property
     def n_curves(self) -> int:
         """The features beyond the inputs' own."""
-        return len(self.curve_inputs) + len(self.tail_inputs)
+        return len(self.curve_inputs) + len(self.tail_inputs) + len(self.wave_inputs)
 
     def sources(self, kind: Features) -> np.ndarray:
         """The input that each feature of this kind comes from."""
-        if kind is Features.MAIN:
-            return np.arange(len(self.references))
-        return self.curve_inputs if kind is Features.CURVE else self.tail_inputs
+        return {
+            Features.MAIN: np.arange(len(self.references)),
+            Features.CURVE: self.curve_inputs,
+            Features.TAIL: self.tail_inputs,
+            Features.WAVE: self.wave_inputs,
+        }[kind]
 
-    def first_of(self, kind: Features) -> int:
+    def span(self, kind: Features) -> slice:
+        """Where the features of this kind lie."""
         kinds = list(Features)
-        return sum(len(self.sources(each)) for each in kinds[: kinds.index(kind)])
+        first = sum(len(self.sources(each)) for each in kinds[: kinds.index(kind)])
+        return slice(first, first + len(self.sources(kind)))
 
     def features(self, inputs: np.ndarray) -> np.ndarray:
         """From (rows, inputs) to (rows, features)."""

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from .data import evenly_spaced, measure, repeats_of
+from .data import measure, random_sample, repeats_of
 from .strays import lie_beyond_a_gap
 
 # In quantiles, no one value counts for more than this share, so that a column which is mostly one
@@ -19,11 +19,12 @@ _MOST_STRAYS, _LARGEST_STRAY_SHARE = 5, 0.005
 # A tail is heavy if it reaches this many robust deviations from the median.
 _HEAVY_TAIL = 6.0
 _MOST_SAMPLED_VALUES = 500_000
+MOST_LEVELS = 16  # A column with more distinct values than this looks continuous.
 
 
 def sample_rows(weights: np.ndarray, n_inputs: int) -> np.ndarray:
     """The rows that the shapes of columns are judged by: all of them, unless the table is large."""
-    return evenly_spaced(weights, max(_MOST_SAMPLED_VALUES // n_inputs, 1000))
+    return random_sample(weights, max(_MOST_SAMPLED_VALUES // n_inputs, 1000))
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 # Standardised inputs are cut off here, far enough inside float32's range to survive a network.
 LARGEST_INPUT = 1e15
 UNKNOWN = -1  # A cell with a negative index is a blend of its column's categories.
-_MOST_NARROW, _MOST_IN_A_BATCH = 1000, 250  # categories in a column
+_MOST_NARROW, MOST_IN_A_BATCH = 1000, 250  # categories in a column
 
 
 def standardize(values: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -62,7 +62,7 @@ class Coding:
     @property
     def is_sparse(self) -> np.ndarray:
         """The cells with so many categories that a minibatch holds few of them."""
-        return self.counts > _MOST_IN_A_BATCH
+        return self.counts > MOST_IN_A_BATCH
 
     def span(self, cell: int) -> slice:
         return slice(self.starts[cell], self.starts[cell] + max(self.counts[cell], 1))

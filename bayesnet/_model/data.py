@@ -9,7 +9,18 @@ import numpy as np
 
 from .._memory import CHUNK_VALUES, chunks, require_memory
 from .coding import Cells, Coding
+from .hashing import mixed
 from .response import Response
+
+
+def extremes(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's least and greatest value in the rows that carry weight, ignoring NaN."""
+    low, high = np.full((2, values.shape[1]), np.nan)
+    for rows in chunks(*values.shape):
+        block = values[rows][weights[rows] > 0]
+        low = np.fmin(low, np.fmin.reduce(block, axis=0, initial=np.nan))
+        high = np.fmax(high, np.fmax.reduce(block, axis=0, initial=np.nan))
+    return low, high
 
 
 def measure(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -19,11 +30,7 @@ def measure(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.nda
     costs precision. A constant column's deviation is given as its size, or one.
     """
     parts, n_columns = list(chunks(*values.shape)), values.shape[1]
-    low, high = np.full(n_columns, np.nan), np.full(n_columns, np.nan)
-    for rows in parts:
-        block = values[rows][weights[rows] > 0]
-        low = np.fmin(low, np.fmin.reduce(block, axis=0, initial=np.nan))
-        high = np.fmax(high, np.fmax.reduce(block, axis=0, initial=np.nan))
+    low, high = extremes(values, weights)
     middle, reach = np.nan_to_num(low / 2 + high / 2), np.nan_to_num(high / 2 - low / 2)
     # Values that differ only by rounding, such as 0.3 and 0.1 + 0.2, are one value.
     constant = reach <= np.maximum(np.finfo(float).eps * np.abs(middle), 1e-300)
@@ -59,6 +66,7 @@ class Data:
     values: np.ndarray  # (rows, cells), float32 or float64
     coding: Coding
     responses: tuple[Response, ...]  # one for each head
+    samples_evenly: bool = False  # as releases up to 0.3.0 did, whose fits keep to that
 
     def __len__(self) -> int:
         return len(self.values)
@@ -93,10 +101,39 @@ class Data:
 
     def take(self, rows: np.ndarray) -> "Data":
         responses = tuple(response.take(rows) for response in self.responses)
-        return Data(np.asarray(self.values[rows]), self.coding, responses)
+        return replace(self, values=np.asarray(self.values[rows]), responses=responses)
 
-    def spaced_rows(self, count: int) -> np.ndarray:
-        return evenly_spaced(self.row_weights, count)
+    def sample(self, count: int, row_weights: np.ndarray | None = None) -> np.ndarray:
+        """Up to `count` of the rows that carry weight, here or in `row_weights`."""
+        row_weights = self.row_weights if row_weights is None else row_weights
+        return (evenly_spaced if self.samples_evenly else random_sample)(row_weights, count)
+
+
+def random_sample(weights: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` of the rows that carry weight, in order, and the same ones at every call.
+
+    Even spaces would fall in step with any table whose rows take turns.
+    """
+    rows = np.flatnonzero(weights)
+    if len(rows) <= count:
+        return rows
+    lots = mixed(np.arange(len(rows), dtype=np.uint64))
+    return rows[np.sort(np.argpartition(lots, count)[:count])]
+
+
+def sample_by_weight(weights: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Up to `count` rows, and their weights in the sample, as if each stood for that many copies.
+
+    If that is all the rows, they keep their own. Otherwise each has the times that it was drawn.
+    """
+    rows = np.flatnonzero(weights)
+    if len(rows) <= count:
+        return rows, weights[rows]
+    shuffled = rows[np.argsort(mixed(np.arange(len(rows), dtype=np.uint64)))]
+    ends = np.cumsum(weights[shuffled])
+    drawn = shuffled[np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])]
+    rows, times = np.unique(drawn, return_counts=True)
+    return rows, times * 1.0
 
 
 def evenly_spaced(weights: np.ndarray, count: int) -> np.ndarray:

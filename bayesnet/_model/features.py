@@ -1,4 +1,4 @@
-"""Choosing each input's knots and features from the training rows. y is never read."""
+"""Choosing each input's knots and features from the training rows. Only jumps depend on y."""
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -8,9 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from .basis import Basis
-from .bulk import Bulk, sample_rows
+from .bulk import MOST_LEVELS, Bulk, sample_rows
 from .coding import Coding
 from .data import Data
+from .jumps import Column, find_jumps, signals_of
+from .sets import Sets
+from .waves import knots_for_waves, waves_at
 
 
 class Bins(NamedTuple):
@@ -27,9 +30,12 @@ _OUTER_BIN_SHARE = 0.02
 _CURVE_VARIANCE = 0.25
 # A column of a few levels has many rows at each, so its curve cannot chase noise. A regressor's
 # learned scales are too tight to find that out, so there such a curve starts out larger.
-_MOST_LEVELS, _VARIANCE_OF_LEVELS = 16, 1.0
+_VARIANCE_OF_LEVELS = 1.0
 # A heavy tail levels off at this many interquartile ranges from the median.
 _SOFT_LIMIT = 4.0
+# What is kept of such a tail starts this small, as it multiplies any doubt many times over in the
+# farthest rows. A learned scale lets it grow.
+_TAIL_SIZE = 0.15
 # A robust input is followed this many times its range beyond the training rows.
 _REACH = 10.0
 # This gives a 0/1 input that is on in half the rows the variance of a numeric one.
@@ -46,6 +52,8 @@ class _Input:
     main: np.ndarray
     curve: list[np.ndarray] = field(default_factory=list)
     tails: list[np.ndarray] = field(default_factory=list)
+    waves: list[np.ndarray] = field(default_factory=list)
+    bands: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # of the waves
 
     def at_values(self, feature: np.ndarray) -> np.ndarray:
         return np.interp(self.bulk.values, self.knots, feature[:-1])
@@ -69,7 +77,7 @@ class _Input:
 
 
 class _CellBasis(NamedTuple):
-    """A cell's share of a basis. Its features are each input's main one, then curves and tails."""
+    """A cell's share of a basis. Its features are each input's main one, and then the others."""
 
     knots: np.ndarray
     n_knots: np.ndarray  # for each input, as are the next two
@@ -80,6 +88,7 @@ class _CellBasis(NamedTuple):
     variance: float
     n_curves: int = 0
     n_tails: int = 0
+    bands: np.ndarray = np.empty(0, int)  # of its waves
 
 
 def build_basis(
@@ -89,14 +98,15 @@ def build_basis(
     curves: bool,
     is_regression: bool,
     most_bins: Bins,
+    is_default: bool,
+    sets: Sets | None,
 ) -> Basis:
     coding = data.coding
     rows = sample_rows(data.row_weights, len(coding.counts))
     numeric = np.flatnonzero(coding.counts == 0)
     is_flag = is_indicator[coding.starts[numeric]]
-    bulks = [
-        Bulk.of(values, data.row_weights[rows]) for values in data.cells(rows).values.T[numeric]
-    ]
+    columns, weights = data.cells(rows).values.T, data.row_weights[rows]
+    bulks = [Bulk.of(values, weights) for values in columns[numeric]]
     # Values that differ only by rounding have no shape to follow.
     has_shape = ~is_flag & np.array(
         [len(b.values) > 2 and np.ptp(b.limits) > 1e-12 for b in bulks], bool
@@ -104,10 +114,25 @@ def build_basis(
     in_all = round(np.clip(data.row_weights.sum() / 3, _FEWEST_IN_ALL, most_bins.in_all))
     n_bins = min(most_bins.each, in_all // max(has_shape.sum(), 1)) if curves else 0
     cells = {cell: _of_categories(coding, cell, robust) for cell in coding.categorical}
+    inputs = {}
     for cell, bulk, shaped, flag in zip(numeric.tolist(), bulks, has_shape, is_flag, strict=True):
         each = _numeric(bulk, n_bins, robust) if shaped else _linear(bulk, flag, robust)
         each = _with_free_levels(each) if is_regression else each
-        cells[cell] = _of_input(_tamed(each) if robust else each)
+        each = _tamed(each) if robust else each
+        if is_default and each.tails and bulk.is_heavy_tailed:
+            each = replace(each, tails=[_TAIL_SIZE * each.tails[0], *each.tails[1:]])
+        inputs[cell] = each
+    if is_default and curves:
+        continuous = {c: each for c, each in inputs.items() if len(each.bulk.values) > MOST_LEVELS}
+        signals = signals_of(data.response.y[rows], weights, is_regression)
+        searched = [_as_column(each, columns[cell], n_bins) for cell, each in continuous.items()]
+        all_jumps = find_jumps(
+            searched, signals, weights, None if sets is None else sets.find_all(data)[rows]
+        )
+        for (cell, each), jumps in zip(continuous.items(), all_jumps, strict=True):
+            each = _with_jumps(each, jumps)
+            inputs[cell] = _with_waves(each) if is_regression and each.curve else each
+    cells |= {cell: _of_input(each) for cell, each in inputs.items()}
     return _assemble([cells[cell] for cell in sorted(cells)], robust)
 
 
@@ -132,21 +157,72 @@ def _of_categories(coding: Coding, cell: int, robust: bool) -> _CellBasis:
 
 
 def _of_input(given: _Input) -> _CellBasis:
-    lines = np.column_stack([given.main, *given.curve, *given.tails])
+    lines = np.column_stack([given.main, *given.curve, *given.tails, *given.waves])
     reference = np.abs(given.knots - given.bulk.values[given.bulk.counts.argmax()]).argmin()
     constants = lines[reference].copy()
     lines[:-1] -= constants
     per_input = np.array([len(given.knots)]), np.array([reference]), given.reaches[None]
     variance, sizes = given.covariance(given.main, given.main), (len(given.curve), len(given.tails))
-    return _CellBasis(given.knots, *per_input, sparse.coo_array(lines), constants, variance, *sizes)
+    return _CellBasis(
+        given.knots, *per_input, sparse.coo_array(lines), constants, variance, *sizes, given.bands
+    )
 
 
 def _with_free_levels(given: _Input) -> _Input:
-    if len(given.bulk.values) > min(_MOST_LEVELS, given.bulk.counts.sum() / 10):
+    if len(given.bulk.values) > min(MOST_LEVELS, given.bulk.counts.sum() / 10):
         return given
     return replace(
         given, curve=[each * (_VARIANCE_OF_LEVELS / _CURVE_VARIANCE) ** 0.5 for each in given.curve]
     )
+
+
+def _on_more_knots(given: _Input, more: np.ndarray) -> _Input:
+    """The features stay the functions that they were."""
+    knots = np.union1d(given.knots, more)
+    beyond = knots - knots.clip(*given.knots[[0, -1]])
+
+    def refined(feature: np.ndarray) -> np.ndarray:
+        values = np.interp(knots, given.knots, feature[:-1]) + feature[-1] * beyond
+        return np.append(values, feature[-1])
+
+    reaches = np.maximum(given.reaches - np.abs(beyond[[0, -1]]), 0)
+    curve, tails = (list(map(refined, each)) for each in (given.curve, given.tails))
+    return _Input(given.bulk, knots, reaches, refined(given.main), curve, tails)
+
+
+def _as_column(given: _Input, values: np.ndarray, n_bins: int) -> Column:
+    """Finer bins than the usual ones would follow a jump just well enough to hide it."""
+    distinct, edges = given.bulk.values, _bin_edges(given.bulk, min(n_bins, USUAL_BINS.each))
+    ramps = [(distinct.clip(low, high) - low) / (high - low) for low, high in pairwise(edges)]
+    features = [*ramps, *map(given.at_values, (given.main, *given.tails))]
+    places = np.searchsorted(distinct, values).astype(np.int32)
+    return Column(places, np.stack(features, axis=1, dtype=np.float32))
+
+
+def _with_jumps(given: _Input, places: list[int]) -> _Input:
+    for place in places:
+        sides = given.bulk.values[place : place + 2]
+        # A value that stands apart has a feature of its own, or counts as the nearest other.
+        if not given.bulk.is_apart[place : place + 2].any():
+            given = _on_more_knots(given, sides)
+            step = given.standardized(given.feature((given.knots > sides[0]) * 1.0))
+            given = replace(given, tails=[*given.tails, step])
+    return given
+
+
+def _with_waves(given: _Input) -> _Input:
+    low, high = given.bulk.limits
+    ordinary = given.knots[(low <= given.knots) & (given.knots <= high)]
+    center = given.mean(clipped := given.bulk.values.clip(low, high))
+    deviation = given.mean((clipped - center) ** 2) ** 0.5
+    codes, ends = given.bulk.values[given.bulk.is_code], given.knots[[0, -1]]
+    given = _on_more_knots(given, knots_for_waves(ordinary, deviation, given.reaches > 0))
+    # A stray counts as the nearest ordinary value, and a code has no wave.
+    is_beyond = given.knots != given.knots.clip(*ends)
+    places = np.where(is_beyond, given.knots, given.knots.clip(low, high))
+    values, bands = waves_at((places - center) / deviation)
+    values[:, np.isin(given.knots, codes)] = 0
+    return replace(given, waves=[np.append(each, 0) for each in values], bands=bands)
 
 
 def _tamed(given: _Input) -> _Input:
@@ -235,8 +311,8 @@ def _assemble(cells: list[_CellBasis], robust: bool) -> Basis:
     kinds, sources, n_inputs = [], [], 0
     for cell in cells:
         width = len(cell.references)
-        kinds += [0] * width + [1] * cell.n_curves + [2] * cell.n_tails
-        sources += [n_inputs] * (width + cell.n_curves + cell.n_tails)
+        kinds += [0] * width + [1] * cell.n_curves + [2] * cell.n_tails + [3] * len(cell.bands)
+        sources += [n_inputs] * (width + cell.n_curves + cell.n_tails + len(cell.bands))
         n_inputs += width
     constants = sparse.coo_array(np.hstack([cell.constants for cell in cells])[None])
     stacked = sparse.vstack([sparse.block_diag([cell.lines for cell in cells]), constants])
@@ -252,4 +328,6 @@ def _assemble(cells: list[_CellBasis], robust: bool) -> Basis:
         tail_inputs=np.compress(np.equal(kinds, 2), sources),
         variance=sum(cell.variance for cell in cells),
         is_robust=robust,
+        wave_inputs=np.compress(np.equal(kinds, 3), sources),
+        wave_bands=np.concatenate([cell.bands for cell in cells]),
     )

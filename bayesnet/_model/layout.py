@@ -22,6 +22,7 @@ class Role(StrEnum):
     LAYER = "layer"  # It feeds the units of its layer.
     BIAS = "bias"
     SKIP = "skip"  # It goes straight from the features to the outputs.
+    INTERCEPT = "intercept"  # It is added to the outputs of a set of rows.
     NOISE = "noise"  # It goes from the features to the log noise scale.
     LIKELIHOOD = "likelihood"  # It is a parameter of the likelihood, and no part of the network.
 
@@ -32,6 +33,7 @@ class Features(StrEnum):
     MAIN = "main"  # one for each input
     CURVE = "curve"
     TAIL = "tail"
+    WAVE = "wave"
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ class Hyperprior:
     log_normal      spread                             exp(spread x)
     inverse_gamma   shape, scale (of the variance)     exp(x / 2)
     half_cauchy     scale                              exp(x)
+    half_normal     scale                              exp(x)
     indicator       probability                        floor(x), for x in [0, 2)
     ==============  =================================  ===========================
     """
@@ -97,6 +100,8 @@ class TensorPrior:
     torch_prior: TorchPrior | None = None  # which replaces all of the above
     # If given, the input that each row comes from. Rows then share multipliers by table column.
     sources: np.ndarray | None = None
+    groups: np.ndarray | None = None  # if given, each row's entry of the "input" multipliers
+    pooled_with: Tensor | None = None  # whose "input" multipliers it shares
     # The role of the first layer's multipliers, one for each column, that serve as its gate.
     gated_by: str | None = None
 
@@ -211,6 +216,8 @@ def build_layout(priors: Sequence[tuple[Tensor, TensorPrior]], input_groups: np.
             groups = input_groups
         if prior.sources is not None and not prior.pooled:
             groups = input_groups[prior.sources]
+        if prior.groups is not None:
+            groups = prior.groups
         wanted += [(hyperprior, len(blocks), role) for role, hyperprior in prior.factors.items()]
         extras = prior.directions, prior.torch_prior
         blocks.append(Block(tensor, offset, prior.scale, prior.centered, groups, {}, *extras))
@@ -231,4 +238,7 @@ def build_layout(priors: Sequence[tuple[Tensor, TensorPrior]], input_groups: np.
         if prior.gated_by:
             gate = {"gate": blocks[0].links[prior.gated_by]}
             blocks[index] = replace(blocks[index], links=blocks[index].links | gate)
+        if prior.pooled_with:
+            owner = next(block for block in blocks if block.tensor == prior.pooled_with)
+            blocks[index] = replace(blocks[index], links={"input": owner.links["input"]})
     return Layout(tuple(blocks), tuple(factors))

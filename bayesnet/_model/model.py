@@ -75,6 +75,14 @@ class Model:
             tensors += [block.tensor for block in self.layout.blocks if block.directions.size]
         return tensors
 
+    def set_scales(self, draws: np.ndarray) -> np.ndarray:
+        """The deviation of each kind of set's intercepts, as (draws, kinds)."""
+        if not isinstance(self.network, Perceptron):
+            return np.empty((draws[..., 0].size, 0))
+        blocks = [self.layout.block_of(term.tensors[0]) for term in self.network.intercepts]
+        offsets = [block.links["layer"] for block in blocks]
+        return flatten(draws)[:, offsets] * np.array([block.scale for block in blocks])
+
     def targets(self, data: Data) -> list[np.ndarray]:
         """What each head's log density takes of the rows."""
         pairs = zip(self.likelihoods, data.responses, strict=True)
@@ -113,7 +121,7 @@ class Model:
 
     def monitored(self, data: Data, draws: np.ndarray) -> np.ndarray:
         """Predictions for a fixed subset of the rows, as (chain, draw, row)."""
-        probe = data.take(data.spaced_rows(100))
+        probe = data.take(data.sample(100))
         values = self.likelihood.monitored(self.chunk(draws, probe.cells()), probe.response)
         return values.reshape(*draws.shape[:2], len(probe))
 

@@ -11,6 +11,7 @@ import torch
 from .coding import Cells, Coding
 from .data import Data
 from .layout import Role, Tensor, TensorPrior
+from .sets import Sets
 from .terms import PriorChoice
 
 TORCH_DTYPES = {"float32": torch.float32, "float64": torch.float64}
@@ -28,6 +29,7 @@ class ModuleNetwork:
     behaviour: np.ndarray  # the outputs for them, under fixed sets of weights
 
     basis: ClassVar[None] = None
+    sets: ClassVar[tuple[Sets, ...]] = ()
     is_plain: ClassVar[bool] = True
     shearable: ClassVar[tuple[Tensor, ...]] = ()
     unit_tensors: ClassVar[tuple[Tensor, ...]] = ()  # Which they are is the module's own secret.
@@ -35,7 +37,7 @@ class ModuleNetwork:
     @classmethod
     def adopt(cls, module: Any, data: Data, dtype: np.dtype) -> Self:
         """Copy `module`, and check on a few rows that it defines a density."""
-        module, probe = private_copy(module, dtype.name), data.inputs(data.spaced_rows(8))
+        module, probe = private_copy(module, dtype.name), data.inputs(data.sample(8))
         n_outputs = _count_outputs(module, torch.tensor(probe.astype(dtype)))
         return cls(
             module, _find_tensors(module), n_outputs, dtype.name, probe, np.empty(0)
@@ -80,6 +82,13 @@ class ModuleNetwork:
 
     def priors(self, choice: PriorChoice) -> list[tuple[Tensor, TensorPrior]]:
         return [(tensor, choice.of_layer(tensor)) for tensor in self.tensors]
+
+    @property
+    def without_sets(self) -> Self:
+        return self
+
+    def find_sets(self, cells: Cells) -> np.ndarray:
+        return np.empty((len(cells), 0), np.int64)
 
     def features(self, inputs: np.ndarray) -> np.ndarray:
         return inputs

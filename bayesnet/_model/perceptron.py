@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,7 +14,8 @@ from .. import _core
 from .basis import Basis
 from .coding import Cells
 from .layout import Tensor, TensorPrior
-from .terms import Layers, NoisePath, PriorChoice, SkipPath, Term
+from .sets import NEW_SET, Sets
+from .terms import Intercepts, Layers, LinearTerm, NoisePath, PriorChoice, SkipPath, Term, Waves
 
 if TYPE_CHECKING:
     import torch
@@ -36,6 +37,7 @@ class Placement(NamedTuple):
     patches: list[tuple[int, int, int, int, int]]
     n_skipping: int
     n_additive: int
+    intercepts: list[tuple[int, int]]  # each matrix's offset, and its sets
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Perceptron:
     basis: Basis | None = None  # If there is none, the first layer takes the inputs as they are.
     skips: bool = False  # whether the basis's features also go straight to the outputs
     n_noise_outputs: int = 0  # that they make as well
+    sets: tuple[Sets, ...] = ()  # of rows, which have intercepts. It needs a basis too.
 
     @cached_property
     def layers(self) -> Layers:
@@ -58,7 +61,21 @@ class Perceptron:
             terms.append(SkipPath(self.basis, self.widths[-1]))
         if self.basis and self.n_noise_outputs:
             terms.append(NoisePath(self.basis, self.n_noise_outputs))
-        return terms
+        if self.basis and len(self.basis.wave_inputs):
+            terms.append(Waves(self.basis, self.widths[-1]))
+        return [*terms, *self.intercepts]
+
+    @cached_property
+    def intercepts(self) -> list[Intercepts]:
+        return [
+            Intercepts(sets, self.widths[-1], index, index - len(self.sets))
+            for index, sets in enumerate(self.sets)
+        ]
+
+    @cached_property
+    def without_sets(self) -> Perceptron:
+        """It takes the same draws, as the intercepts come last."""
+        return replace(self, sets=()) if self.sets else self
 
     @property
     def _skip_tensors(self) -> list[Tensor]:
@@ -112,28 +129,53 @@ class Perceptron:
         at = {tensor.name: start for tensor, start in zip(self.tensors, starts, strict=True)}
         layers = [(at[f"weight_{i}"], at.get(f"bias_{i}", _ABSENT)) for i in range(self.n_layers)]
         n_skipping = self.widths[-1] if self.skips else 0
-        return Placement(n_weights, layers, self._patches(at), n_skipping, self.n_noise_outputs)
+        intercepts = [(at[t.name], t.rows) for term in self.intercepts for t in term.tensors]
+        return Placement(
+            n_weights, layers, self._patches(at), n_skipping, self.n_noise_outputs, intercepts
+        )
 
     def _patches(self, offsets: dict[str, int]) -> list[tuple[int, int, int, int, int]]:
         if (basis := self.basis) is None:
             return []
-        of_units = [tensor for tensor in self.layers.tensors if tensor.layer == 0]
-        patches, column = [], 0
-        for tensors in (of_units, *(term.tensors for term in self.terms[1:])):
-            for tensor in tensors:
-                # The biases are the weights of one more feature, which is the constant.
-                row = basis.lines.shape[1] if tensor.is_bias else basis.first_of(tensor.features)
-                patches.append((offsets[tensor.name], row, tensor.rows, column, tensor.columns))
-            column += tensors[0].columns
+        columns = {tensor: 0 for tensor in self.layers.tensors if tensor.layer == 0}
+        for term in self.terms:
+            if isinstance(term, LinearTerm):
+                is_behind_skips = self.skips and not term.adds_to_units
+                first = self.widths[1] + (self.widths[-1] if is_behind_skips else 0)
+                columns |= dict.fromkeys(term.tensors, first)
+        patches = []
+        for tensor, column in columns.items():
+            # The biases are the weights of one more feature, which is the constant.
+            row = basis.lines.shape[1] if tensor.is_bias else basis.span(tensor.features).start
+            patches.append((offsets[tensor.name], row, tensor.rows, column, tensor.columns))
         return patches
 
     def features(self, inputs: np.ndarray) -> np.ndarray:
-        """What `torch_function` takes."""
+        """What `torch_function` takes, with `find_sets` behind it if there are any."""
         return inputs if self.basis is None else self.basis.features(inputs)
+
+    def without_rows(self) -> Perceptron:
+        return replace(self, sets=tuple(sets.anonymous() for sets in self.sets))
+
+    def find_sets(self, cells: Cells) -> np.ndarray:
+        """As (rows, kinds of set): the place of each row's intercepts, or NEW_SET."""
+        places = [sets.find(sets.keys_of(cells)) for sets in self.sets]
+        return np.array(places, np.int64).reshape(len(places), len(cells)).T
 
     def outputs(self, draws: np.ndarray, cells: Cells) -> np.ndarray:
         """Return (draws, outputs, rows). Each draw begins with the weights."""
-        return core_for(draws.dtype).outputs(self, draws, cells.values, cells.coding)
+        outputs = core_for(draws.dtype).outputs(self, draws, cells.values, cells.coding)
+        if self.sets:
+            self.add_intercepts(outputs, draws, self.find_sets(cells))
+        return outputs
+
+    def add_intercepts(self, outputs: np.ndarray, draws: np.ndarray, places: np.ndarray) -> None:
+        """Those of the rows whose sets are known, in place."""
+        width = self.widths[-1]
+        for (offset, _), own in zip(self.placement.intercepts, places.T, strict=True):
+            if len(rows := np.flatnonzero(own != NEW_SET)):
+                coordinates = offset + width * own[rows] + np.arange(width)[:, None]
+                outputs[:, :width, rows] += draws[:, coordinates]
 
     def torch_function(
         self, dtype: torch.dtype, device: str

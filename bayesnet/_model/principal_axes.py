@@ -24,7 +24,7 @@ def shared_directions(data: Data) -> np.ndarray:
         return np.empty((data.coding.n_inputs, 0), np.float32)
     narrow = replace(data, values=data.values[:, is_narrow], coding=data.coding.only(is_narrow))
     if len(data) > max(_MOST_VALUES // narrow.coding.n_inputs, 100):
-        narrow = narrow.take(narrow.spaced_rows(1000))
+        narrow = narrow.take(narrow.sample(1000))
     axes = _leading_axes(narrow)
     directions = np.zeros((data.coding.n_inputs, axes.shape[1]), np.float32)
     directions[is_narrow.repeat(data.coding.widths)] = axes

@@ -10,42 +10,76 @@ import pandas as pd
 from .data import Data, repeats_of
 
 # A row is repeated on purpose if it has this many times the twins that chance would give it.
-_BEYOND_CHANCE = 10
+BEYOND_CHANCE = 10
 _NEGLIGIBLE = 1e-4  # twins by chance
+_ONE_VALUED = 0.1
 
 
 @dataclass(frozen=True)
 class Repeats:
     """Each array has an entry for each row. A whole-number weight counts as that many rows."""
 
-    groups: np.ndarray  # the same for identical rows
+    groups: np.ndarray  # the same for rows with identical inputs
+    counts: np.ndarray
     sizes: np.ndarray  # of the row's group
     by_chance: np.ndarray  # the twins that it would have if the columns were independent
+    is_varied: np.ndarray  # whether y differs within its group
+    diversity: float  # the chance that y differs between any two rows
 
     @classmethod
-    def of(cls, data: Data, with_y: bool = False, weights: np.ndarray | None = None) -> Self:
-        counts = repeats_of(data.response.count) if weights is None else weights
+    def of(cls, data: Data) -> Self:
+        counts = repeats_of(data.response.count)
         groups, by_chance = np.zeros(len(data), np.int64), np.full(len(data), counts.sum())
-        columns = _without_one_hot(data.values.T, counts > 0)
-        for column in (each for part in ([data.response.y] * with_y, columns) for each in part):
+        for column in _without_one_hot(data.values.T, counts > 0):
             codes, distinct = pd.factorize(column)
             by_chance *= (np.bincount(codes, counts) / counts.sum())[codes]
             groups, found = pd.factorize(groups * len(distinct) + codes)
             if len(found) == len(data) and (counts.max() <= 1 or by_chance.max() < _NEGLIGIBLE):
                 break
-        return cls(groups, np.bincount(groups, counts)[groups], by_chance)
+        return cls.within(groups, counts, by_chance, data.response.y)
 
-    def beyond_chance(self, factor: float = _BEYOND_CHANCE) -> np.ndarray:
-        return self.sizes - 1 > factor * self.by_chance
+    @classmethod
+    def within(
+        cls, groups: np.ndarray, counts: np.ndarray, by_chance: np.ndarray, y: np.ndarray
+    ) -> Self:
+        any_y = np.zeros(groups.max() + 1)
+        any_y[groups[counts > 0]] = y[counts > 0]
+        is_varied = np.bincount(groups, counts * (y != any_y[groups]))[groups] > 0
+        shares = np.bincount(pd.factorize(y)[0], counts) / counts.sum()
+        sizes = np.bincount(groups, counts)[groups]
+        return cls(groups, counts, sizes, by_chance, is_varied, 1 - shares @ shares)
 
-    def units(self) -> np.ndarray:
-        """As `groups`, but rows that are alike only by chance stay apart."""
-        alone = len(self.groups) + np.arange(len(self.groups))
-        return np.where(self.beyond_chance(), self.groups, alone)
+    def _count_sets(self, chosen: np.ndarray | bool) -> int:
+        return int(np.count_nonzero(np.bincount(self.groups, self.counts * chosen)))
 
-    def discounts(self, correlation: float) -> np.ndarray:
-        """What each row is worth if the noise within a group has this correlation (Kish 1965)."""
-        return 1 / (1 + np.maximum(self.sizes - 1, 0) * correlation)
+    @property
+    def n_sets(self) -> int:
+        return self._count_sets(True)
+
+    @property
+    def share_repeated(self) -> float:
+        """Of the groups."""
+        return self._count_sets(self.sizes > 1) / self.n_sets
+
+    def are_observations(self, least_varied: float) -> bool:
+        """Whether y differs within groups at least this share as often as between any two rows.
+
+        If not, they are copies, and mean what weights mean.
+        """
+        expected = self.diversity * self._count_sets(self.sizes > 1)
+        return self._count_sets(self.is_varied) > least_varied * expected
+
+    def are_one_valued(self) -> bool:
+        """Whether y hardly ever differs within groups, though by chance it often would."""
+        expected = self.diversity * self._count_sets(self.sizes > 1)
+        return self._count_sets(self.is_varied) + 1 < _ONE_VALUED * expected
+
+    def beyond_chance(self) -> np.ndarray:
+        return self.sizes - 1 > BEYOND_CHANCE * self.by_chance
+
+    def representatives(self, rows: np.ndarray) -> np.ndarray:
+        """One of these rows from each of their groups, in order."""
+        return np.sort(rows[np.unique(self.groups[rows], return_index=True)[1]])
 
 
 def _without_one_hot(columns: Iterable[np.ndarray], is_counted: np.ndarray) -> Iterator[np.ndarray]:

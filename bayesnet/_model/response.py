@@ -16,6 +16,7 @@ class Response:
     upper: np.ndarray
     exposure: np.ndarray | None  # If y is a rate, what each row's count was divided by.
     count: np.ndarray  # the observations that the row stands for
+    is_relative: bool = False  # whether only the ratios of the counts were given
 
     @classmethod
     def of(
@@ -43,7 +44,13 @@ class Response:
 
     def take(self, rows: slice | np.ndarray) -> Self:
         exposure = None if self.exposure is None else self.exposure[rows]
-        return type(self)(self.lower[rows], self.upper[rows], exposure, self.count[rows])
+        return replace(
+            self,
+            lower=self.lower[rows],
+            upper=self.upper[rows],
+            exposure=exposure,
+            count=self.count[rows],
+        )
 
     def reweighted(self, factors: np.ndarray) -> Self:
         return replace(self, count=self.count * factors)

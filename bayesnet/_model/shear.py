@@ -10,12 +10,39 @@ outputs of everything else. Samplers move z in the place of a, where
 
 Given the other weights, z is then roughly standard normal whatever they are. The Jacobian is
 constant, so the posterior is the same for any B, W and offset.
+
+If the skip path has a learned scale r, its weights are w = R a, where R is diagonal, with r for
+each direction but that of the bias. Their precision is then B'W B + R^-2. Let U take that to the
+identity at r = 1, and to a diagonal matrix D^-2 at any r. Then, for a rotation Q,
+
+    w = U (D Q z + D D (offset - U'B'W g)).
+
+The Jacobian is det D / det R, up to a constant.
 """
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+
+
+@dataclass(frozen=True)
+class Rescaling:
+    """How a shear follows the learned scale of the skip path."""
+
+    coordinate: int  # of that scale, in a position
+    n_fixed: int  # the first directions, which do not have it: the bias's, if there is one
+    axes: np.ndarray  # (k, m, m): U
+    shares: np.ndarray  # (k, m): the part of each axis's precision that the scale's prior gives
+
+    @property
+    def is_scaled(self) -> np.ndarray:
+        return np.arange(self.shares.shape[1]) >= self.n_fixed
+
+    def diagonals(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of R and D, for each draw."""
+        scale = draws[..., self.coordinate, None, None].astype(float)
+        return scale**self.is_scaled, (1 + self.shares * (scale**-2 - 1)) ** -0.5
 
 
 @dataclass(frozen=True)
@@ -28,6 +55,7 @@ class Shear:
     offset: np.ndarray  # (k, m)
     response: np.ndarray  # (k, m, m): L - L L, as the outputs that are weighed include z's own
     covariance: np.ndarray  # (k, m, m): L L
+    rescaling: Rescaling | None = None  # With one, those two are Q - U' and U'.
 
     @property
     def span(self) -> slice:
@@ -51,14 +79,21 @@ class Shear:
     def _cancelled(self, directions: np.ndarray, outputs: np.ndarray) -> np.ndarray:
         weighed = (self.curvatures * outputs[..., : len(self.curvatures), :]).astype(float)
         weighed = np.einsum("mr,...kr->...km", directions.astype(float), weighed)
-        return np.einsum("kmj,...kj->...km", self.covariance, weighed)
+        return _times(self.covariance, weighed)
 
     def to_plain(
-        self, positions: np.ndarray, directions: np.ndarray, outputs: np.ndarray
+        self, positions: np.ndarray, draws: np.ndarray, directions: np.ndarray, outputs: np.ndarray
     ) -> np.ndarray:
-        """`directions` is B', and `outputs` is (..., k, rows) at `positions` as if plain."""
-        response = np.einsum("kmj,...kj->...km", self.response, self.along(positions))
-        return self.moved(positions, self.offset + response - self._cancelled(directions, outputs))
+        """`directions` is B'. `draws` and (..., k, rows) `outputs` are as if these were plain."""
+        along = self.along(positions)
+        change = self.offset + _times(self.response, along) - self._cancelled(directions, outputs)
+        if self.rescaling:
+            scales, widths = self.rescaling.diagonals(draws)
+            change += _times(self.covariance, along - along / scales)
+            turned = _times(self.response + self.covariance, along)
+            change = widths**2 * change + (widths - widths**2) * turned
+            change = _times(self.rescaling.axes, change) / scales
+        return self.moved(positions, change)
 
     @classmethod
     def around(
@@ -87,6 +122,45 @@ class Shear:
         offset = totals.mean(axis=0)
         sheared = np.einsum("kmj,pkj->pkm", inverse_root, totals - offset)
         return replace(shear, offset=offset), list(shear.moved(positions, sheared - along))
+
+    @classmethod
+    def rescaled_around(
+        cls,
+        start: int,
+        basis: np.ndarray,
+        directions: np.ndarray,
+        curvatures: np.ndarray,
+        positions: np.ndarray,
+        outputs: np.ndarray,
+        draws: np.ndarray,
+        coordinate: int,
+        n_fixed: int,
+    ) -> tuple[Self, list[np.ndarray]]:
+        """As `around`, for a skip path whose learned scale is at `coordinate` of `draws`."""
+        # The Jacobian rests on U, which therefore cannot be rounded.
+        precise = directions.astype(float)
+        gram = np.array([np.einsum("mr,jr->mj", precise * w, precise) for w in curvatures])
+        values, vectors = np.linalg.eigh(gram + np.eye(len(basis)))
+        root = vectors * values[:, None] ** -0.5 @ vectors.swapaxes(1, 2)
+        shares, rotation = np.linalg.eigh(root[..., n_fixed:] @ root[:, n_fixed:])
+        rescaling = Rescaling(coordinate, n_fixed, root @ rotation, shares.clip(0, 1))
+        back, turn = (
+            np.ascontiguousarray(each.swapaxes(1, 2)) for each in (rescaling.axes, rotation)
+        )
+        shear = cls(start, basis, curvatures, np.empty(0), turn - back, back, rescaling)
+        along, (scales, widths) = shear.along(positions), rescaling.diagonals(draws)
+        of_rows, of_prior = shear._cancelled(directions, outputs), _times(back, along / scales)
+        # The prior's pull is mostly noise along an axis that the rows say little about, and grows
+        # as the scale shrinks. Noise in the offset would tie the scale to z, so it is shrunk away.
+        trust = (1 - rescaling.shares) * widths**2
+        offset = of_rows.mean(axis=0) + (trust * of_prior).sum(axis=0) / (1 + trust.sum(axis=0))
+        sheared = _times(rotation, widths * (of_rows + of_prior - offset))
+        return replace(shear, offset=offset), list(shear.moved(positions, sheared - along))
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """For each output."""
+    return np.einsum("kmj,...kj->...km", matrices, vectors)
 
 
 def coarse(values: np.ndarray) -> np.ndarray:

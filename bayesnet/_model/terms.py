@@ -7,8 +7,11 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Protocol
 
+import numpy as np
+
 from .basis import Basis
 from .layout import Features, Hyperprior, Role, Tensor, TensorPrior
+from .sets import NEW_SET, Sets
 
 if TYPE_CHECKING:
     import torch
@@ -18,6 +21,11 @@ if TYPE_CHECKING:
 ACTIVATIONS = ("relu", "tanh", "logistic", "identity", "gelu", "smooth_relu")
 # The typical deviation of the log noise scale from row to row, where it varies.
 _NOISE_SCALE = 0.15
+_WAVE_SCALE = 0.2  # the typical deviation of all the waves together
+# The learned scale of a term's weights. It has room near zero, which switches the term off.
+_POOLING = Hyperprior("half_normal", 1.2)
+# Rows may share far more than is typical, and one intercept for each set shows how much.
+_OF_SETS = Hyperprior("log_normal", 1.0)
 
 
 class PriorChoice(Protocol):
@@ -30,6 +38,17 @@ class PriorChoice(Protocol):
     @property
     def skip_scale(self) -> float:
         """The deviation of the skip path's output."""
+
+    @property
+    def pools(self) -> np.ndarray | None:
+        """For each input, which learned scale its direct effect has, if they are learned.
+
+        All numbers have the first. Each column of many categories has one of its own.
+        """
+
+    @property
+    def set_scale(self) -> float:
+        """The typical deviation of the intercepts of sets of rows."""
 
     def of_layer(self, tensor: Tensor) -> TensorPrior: ...
 
@@ -62,13 +81,13 @@ class Term(ABC):
         """As (..., rows, outputs), where leading axes are a batch."""
 
 
-def _feature_tensors(basis: Basis, width: int, role: Role, *names: str) -> list[Tensor]:
+def _feature_tensors(basis: Basis, width: int, role: Role, **names: str) -> list[Tensor]:
     """One for each kind of feature that has a name here, and that the basis has."""
-    counts = {kind: len(basis.sources(kind)) for kind in Features}
+    counts = {Features(kind): len(basis.sources(Features(kind))) for kind in names}
     return [
-        Tensor(name, (count, width), count, 0, role, kind)
-        for name, (kind, count) in zip(names, counts.items(), strict=True)
-        if count and name
+        Tensor(names[kind], (count, width), count, 0, role, kind)
+        for kind, count in counts.items()
+        if count
     ]
 
 
@@ -96,7 +115,9 @@ class Layers(Term):
         """The first layer's weights for the features beyond the inputs' own."""
         if self.basis is None:
             return []
-        return _feature_tensors(self.basis, self.widths[1], Role.LAYER, "", "curve_0", "tail_0")
+        return _feature_tensors(
+            self.basis, self.widths[1], Role.LAYER, curve="curve_0", tail="tail_0"
+        )
 
     @property
     def tensors(self) -> list[Tensor]:
@@ -128,7 +149,8 @@ class Layers(Term):
         }[self.activation]
         first, *rest = self.stack
         parts = [matrices[tensor.name] for tensor in (first, *self.curves)]
-        values = features @ (torch.cat(parts) if len(parts) > 1 else parts[0])
+        matrix = torch.cat(parts) if len(parts) > 1 else parts[0]
+        values = features[..., : matrix.shape[-2]] @ matrix
         for tensor in rest:
             if tensor.is_bias:
                 values = values + matrices[tensor.name]
@@ -146,7 +168,7 @@ class LinearTerm(Term):
 
     @property
     def input_tensors(self) -> list[Tensor]:
-        return self.tensors[:1]
+        return [tensor for tensor in self.tensors if tensor.features is Features.MAIN]
 
     def _prior(self, tensor: Tensor, deviation: float, choice: PriorChoice) -> TensorPrior:
         """`deviation` is that of the output. A column that is switched off is off here too."""
@@ -157,19 +179,65 @@ class LinearTerm(Term):
     def torch_outputs(self, matrices: Matrices, features: torch.Tensor) -> torch.Tensor:
         import torch
 
-        return features @ torch.cat([matrices[tensor.name] for tensor in self.tensors])
+        matrix = torch.cat([matrices[tensor.name] for tensor in self.tensors])
+        first = self.basis.span(self.tensors[0].features).start
+        return features[..., first : first + len(matrix)] @ matrix
 
 
 class SkipPath(LinearTerm):
     @property
     def tensors(self) -> list[Tensor]:
-        names = "skip", "skip_curve", "skip_tail"
-        return _feature_tensors(self.basis, self.width, Role.SKIP, *names)
+        names = {"main": "skip", "curve": "skip_curve", "tail": "skip_tail"}
+        return _feature_tensors(self.basis, self.width, Role.SKIP, **names)
 
     def prior_of(self, tensor: Tensor, choice: PriorChoice) -> TensorPrior:
-        """It has no learned scale, which lets it be sheared, so its curves are held tighter."""
+        """Curves are held tighter, and share the numbers' scale, as a shear can follow only one."""
         share = 0.5 if tensor.features is Features.CURVE else 1
-        return self._prior(tensor, share * choice.skip_scale, choice)
+        prior = self._prior(tensor, share * choice.skip_scale, choice)
+        if choice.pools is None:
+            return prior
+        if tensor.features is Features.CURVE:
+            return TensorPrior(prior.scale, pooled=True, pooled_with=self.tensors[0])
+        if tensor.features is Features.MAIN:
+            return TensorPrior(prior.scale, {"input": _POOLING}, groups=choice.pools)
+        return replace(prior, factors={"input": _POOLING})
+
+
+class Waves(LinearTerm):
+    """A stationary random function of each continuous column; see `waves.py`."""
+
+    @property
+    def tensors(self) -> list[Tensor]:
+        return _feature_tensors(self.basis, self.width, Role.SKIP, wave="waves")
+
+    def prior_of(self, tensor: Tensor, choice: PriorChoice) -> TensorPrior:
+        inputs, bands = self.basis.wave_inputs, self.basis.wave_bands
+        groups = np.unique(inputs * (bands.max() + 1) + bands, return_inverse=True)[1]
+        # One factor is for all the waves, and one for each band of each column.
+        factors = {"layer": _POOLING, "input": _POOLING}
+        return TensorPrior(_WAVE_SCALE / len(np.unique(inputs)) ** 0.5, factors, groups=groups)
+
+
+@dataclass(frozen=True)
+class Intercepts(Term):
+    """One for each set of rows, with a learned scale."""
+
+    sets: Sets
+    width: int
+    index: int  # among the network's terms of this kind
+    column: int  # of the torch twin's features, which has each row's set
+
+    @property
+    def tensors(self) -> list[Tensor]:
+        shape = len(self.sets), self.width
+        return [Tensor(f"intercepts_{self.index}", shape, len(self.sets), 0, Role.INTERCEPT)]
+
+    def prior_of(self, tensor: Tensor, choice: PriorChoice) -> TensorPrior:
+        return TensorPrior(choice.set_scale, {"layer": _OF_SETS}, pooled=True)
+
+    def torch_outputs(self, matrices: Matrices, features: torch.Tensor) -> torch.Tensor:
+        places = features[..., self.column].long()
+        return matrices[self.tensors[0].name][places] * (places != NEW_SET)[..., None]
 
 
 class NoisePath(LinearTerm):
@@ -179,8 +247,8 @@ class NoisePath(LinearTerm):
 
     @property
     def tensors(self) -> list[Tensor]:
-        names = "noise", "noise_curve", "noise_tail"
-        return _feature_tensors(self.basis, self.width, Role.NOISE, *names)
+        names = {"main": "noise", "curve": "noise_curve", "tail": "noise_tail"}
+        return _feature_tensors(self.basis, self.width, Role.NOISE, **names)
 
     def prior_of(self, tensor: Tensor, choice: PriorChoice) -> TensorPrior:
         """Curves have no learned scale: with one, the noise collapses where the mean fits well."""

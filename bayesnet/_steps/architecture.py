@@ -64,6 +64,11 @@ class Architecture:
         )
 
     @property
+    def is_default(self) -> bool:
+        """Whether it is the default model, which gains parts from one release to the next."""
+        return self.is_tabular and self.has_tabular_prior
+
+    @property
     def needs_basis(self) -> bool:
         return self.has_tabular_prior or self.robust_inputs or self.curves or self.skip_path
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._chains.workers import count_workers, map_in_threads, workers_share_memory
 from .._fitted.setup import Setup
 from .._memory import chunks
-from .._model.data import Data
+from .._model.data import Data, sample_by_weight
 from .._model.model import Model, fewest_rows
 from .._model.perceptron import Perceptron
 from ..diagnostics import Criterion, ess
@@ -20,27 +20,32 @@ _MOST_JUDGED_ROWS = 3000
 
 
 def information_criteria(
-    setup: Setup, draws: np.ndarray, data: Data, discounts: np.ndarray, n_jobs: Any
+    setup: Setup, draws: np.ndarray, data: Data, shares: np.ndarray, n_jobs: Any
 ) -> tuple[Criterion, Criterion]:
-    """WAIC and LOO. `discounts` is the share of each row's weight that the fit gave it."""
+    """WAIC and LOO. `shares` has the part of each row's weight that the fit gave it."""
     model, counts = setup.model, data.response.count
     is_native, n_stored = isinstance(model.network, Perceptron), draws[..., 0].size
     n_threads = count_workers(n_jobs) if workers_share_memory() and is_native else 1
-    rows = data.spaced_rows(_MOST_JUDGED_ROWS) if setup.plan.is_minibatch else None
-    judged, discounts = (data, discounts) if rows is None else (data.take(rows), discounts[rows])
+    judged, is_sampled = data, setup.plan.is_minibatch
+    if is_sampled:
+        rows, times = sample_by_weight(counts, _MOST_JUDGED_ROWS)
+        judged, shares = data.take(rows), shares[rows]
     each_row = max(n_stored * model.network.n_outputs, data.values.shape[1])
     parts = chunks(len(judged), each_row, fewest_rows(model.network))
     (targets,) = model.targets(judged)
-    judge = partial(_criteria, model, draws, judged, targets, discounts, not (counts % 1).any())
+    judge = partial(_criteria, model, draws, judged, targets, shares, not (counts % 1).any())
     by_waic, by_loo = map(join, zip(*map_in_threads(judge, parts, n_threads), strict=True))
-    if rows is None:
+    if not is_sampled:
         return by_waic, by_loo
-    return _for_all(by_waic, rows, counts), _for_all(by_loo, rows, counts)
+    return _for_all(by_waic, rows, times, counts), _for_all(by_loo, rows, times, counts)
 
 
-def _for_all(criterion: Criterion, rows: np.ndarray, counts: np.ndarray) -> Criterion:
+def _for_all(
+    criterion: Criterion, rows: np.ndarray, times: np.ndarray, counts: np.ndarray
+) -> Criterion:
     """The rows that were judged stand for the others, which get no weight."""
-    factor = counts.sum() / counts[rows].sum()
+    each_time = counts.sum() / times.sum()
+    factors = each_time * times / counts[rows]
 
     def spread(values: Any, fill: Any = 0) -> np.ndarray:
         whole = np.full(len(counts), fill, np.result_type(values))
@@ -50,10 +55,14 @@ def _for_all(criterion: Criterion, rows: np.ndarray, counts: np.ndarray) -> Crit
     return Criterion(
         spread(criterion.pointwise),
         spread(criterion.penalty),
-        spread(factor * criterion.weights),
+        spread(factors * criterion.weights),
         spread(criterion.unreliable),
         None if criterion.pareto_k is None else spread(criterion.pareto_k, np.nan),
-        spread(factor * (1 if criterion.emphasis is None else criterion.emphasis)),
+        spread(
+            np.maximum(
+                factors * (1 if criterion.emphasis is None else criterion.emphasis), each_time
+            )
+        ),
     )
 
 
@@ -62,7 +71,7 @@ def _criteria(
     draws: np.ndarray,
     data: Data,
     all_targets: np.ndarray,
-    discounts: np.ndarray,
+    shares: np.ndarray,
     are_counts: bool,
     part: slice,
 ) -> tuple[Criterion, Criterion]:
@@ -77,7 +86,7 @@ def _criteria(
     )
     if not are_counts:  # No copy of a row stays behind to vouch for it.
         rows = replace(rows, removed=rows.scored * counts[:, None], emphasis=np.maximum(counts, 1))
-    rows = replace(rows, removed=rows.removed * discounts[part, None])
+    rows = replace(rows, removed=rows.removed * shares[part, None])
     if (factors := likelihood.row_emphasis(response)) is not None:
         shifted = likelihood.log_density(likelihood.for_prediction(chunk), targets).T
         emphasis = factors * (1 if rows.emphasis is None else rows.emphasis)

@@ -1,21 +1,23 @@
 """The last step of a fit: its head calibrates and checks itself, on rows that are left out."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from .._fitted.posterior import PosteriorFit
+from .._fitted.setup import Setup
 from .._model.chunk import Chunk
 from .._model.criticism.check import Check
 from .._model.criticism.left_out import LeftOut, importance_shares
-from .._model.data import Data, evenly_spaced
+from .._model.data import Data, sample_by_weight
 from .._model.model import Model
 from .._model.repeats import Repeats
 from .architecture import Architecture
 from .arguments import Arguments
-from .repetition import Evidence
+from .repetition import have_grown, noise_correlation, overstated_evidence
 
 # With fewer draws, or chains that disagree more after a shorter warm-up, a misfit may only be the
 # run's own fault.
@@ -25,23 +27,38 @@ _MOST_KEPT_OUTPUTS = 4_000_000  # More are computed again for each pass.
 
 
 def criticize(
-    arguments: Arguments, fit: PosteriorFit, data: Data, discounts: np.ndarray, evidence: Evidence
+    arguments: Arguments, fit: PosteriorFit, data: Data, shares: np.ndarray, repeats: Repeats
 ) -> PosteriorFit:
     model, encoder = fit.setup.model, fit.setup.encoder
     wanted = arguments.calibrate
     calibrates = Architecture.of(arguments).is_tabular if wanted == "auto" else wanted
+    overstated = overstated_evidence(fit, data, repeats)
+    fit = replace(fit, noise_correlation=noise_correlation(fit, repeats))
     with np.errstate(all="ignore"):  # A run that has gone wrong is reported as such.
-        left_out = leave_out(model, fit.run.draws, data, evidence.repeats, discounts)
-        if evidence.problems and not left_out.is_exact:
+        left_out = leave_out(
+            model, fit.run.draws, data, _together(fit.setup, data, repeats), shares
+        )
+        # Where the intercepts matter, a row's set vouches for it.
+        if (overstated or have_grown(fit).any()) and not left_out.is_exact:
             left_out = replace(left_out, is_optimistic=True)
         if calibrates:
-            fit = replace(fit, calibration=model.likelihood.calibrate(left_out))
+            seen = as_seen(model, fit.run.draws, data)
+            fit = replace(fit, calibration=model.likelihood.calibrate(left_out, seen))
         names = np.take(encoder.column_names, encoder.cell_columns).tolist()
         found = fit.predictor.likelihood.check(left_out, names)
-    problems = [*evidence.problems, *model.likelihood.problems()]
+    problems = [*overstated, *model.likelihood.problems()]
     if _can_tell(fit, left_out):
         problems += found.problems
     return replace(fit, check=Check(found.figures, problems))
+
+
+def _together(setup: Setup, data: Data, repeats: Repeats) -> np.ndarray:
+    """Rows that would vouch for each other, and have no intercept to allow for that."""
+    if setup.one_valued:
+        return setup.one_valued.sets.find_all(data)
+    if setup.model.network.sets:
+        return np.full(len(data), -1)
+    return np.where(repeats.beyond_chance(), repeats.groups, -1)
 
 
 def _can_tell(fit: PosteriorFit, left_out: LeftOut) -> bool:
@@ -50,44 +67,58 @@ def _can_tell(fit: PosteriorFit, left_out: LeftOut) -> bool:
 
 
 def leave_out(
-    model: Model, draws: np.ndarray, data: Data, repeats: Repeats, discounts: np.ndarray
+    model: Model, draws: np.ndarray, data: Data, together: np.ndarray, shares: np.ndarray
 ) -> LeftOut:
-    """Rows that were repeated on purpose are left out together, as they vouch for each other.
+    """Rows that have the same number in `together` are left out together, unless it is negative.
 
-    `discounts` is the share of each row's weight that the fit gave it. If some rows got none,
+    `shares` has the part of each row's weight that the fit gave it. If some rows got none,
     only those are used.
     """
     likelihood, counts = model.likelihood, data.response.count
-    if (n_draws := draws[..., 0].size) > likelihood.judged_draws:
-        draws = np.ascontiguousarray(draws[:, :: -(-n_draws // int(likelihood.judged_draws))])
-        n_draws = draws[..., 0].size
-    if is_exact := not discounts.all():
-        counts = counts * (discounts == 0)
-    taken = np.where(repeats.beyond_chance() | (counts % 1).any(), counts, 1)
+    draws = _thinned(draws, likelihood.judged_draws)
+    n_draws = draws[..., 0].size
+    if is_exact := not shares.all():
+        counts = counts * (shares == 0)
     most = int(np.clip(likelihood.judged_values // n_draws, _FEWEST_ROWS, _MOST_ROWS))
-    chosen = _whole_units(units := repeats.units(), counts, most)
-    rows, counts, taken = data.take(chosen), counts[chosen], taken[chosen]
-    units = np.unique(units[chosen], return_inverse=True)[1]
+    chosen, weights = sample_by_weight(counts, most)
+    is_together = together[chosen] >= 0
+    units = np.unique(np.where(is_together, together[chosen], -1 - chosen), return_inverse=True)[1]
+    # Of a row that stands for separate observations, only one is left out.
+    is_whole = is_together | (counts % 1).any()
+    rows = data.take(chosen)
     chunks, ratios = _chunks_of(model, draws, rows), np.zeros((units.max() + 1, n_draws))
     if not is_exact:
-        (targets,), powers = model.targets(rows), taken * discounts[chosen]
+        (targets,), powers = (
+            model.targets(rows),
+            np.where(is_whole, counts[chosen], 1) * shares[chosen],
+        )
         for chunk in chunks():
             logs = likelihood.log_density(chunk, targets[chunk.rows]).T * powers[chunk.rows, None]
             for unit, removed in zip(units[chunk.rows], logs, strict=True):
                 ratios[unit] -= removed
-    worth = counts * counts.sum() / (counts @ np.bincount(units, taken)[units])
+    unit_weights = np.bincount(units, np.where(is_whole, weights, 1))[units]
+    worth = weights * weights.sum() / (weights @ unit_weights)
     return LeftOut(rows, chunks, importance_shares(ratios)[units], worth, is_exact)
+
+
+def as_seen(model: Model, draws: np.ndarray, data: Data) -> LeftOut:
+    """Training rows with the fit's own predictions, which are computed only if they are read."""
+    draws = _thinned(draws, _FEWEST_DRAWS)
+    n_draws = draws[..., 0].size
+    most = model.likelihood.judged_values // max(n_draws, data.values.shape[1])
+    chosen, weights = sample_by_weight(data.row_weights, max(most, _FEWEST_ROWS))
+    rows = data.take(chosen)
+    chunks = cache(partial(_chunks_of, model, draws, rows))
+    shares = np.broadcast_to(np.float32(1 / n_draws), (len(rows), n_draws))
+    mean = np.average(np.where(data.row_weights > 0, data.response.y, 0), weights=data.row_weights)
+    return LeftOut(rows, lambda: chunks()(), shares, weights, is_exact=False, observed_mean=mean)
+
+
+def _thinned(draws: np.ndarray, most: float) -> np.ndarray:
+    return np.ascontiguousarray(draws[:, :: max(math.ceil(draws[..., 0].size / most), 1)])
 
 
 def _chunks_of(model: Model, draws: np.ndarray, rows: Data) -> Callable[[], Iterable[Chunk]]:
     if len(rows) * draws[..., 0].size * model.network.n_outputs > _MOST_KEPT_OUTPUTS:
         return partial(model.chunks, draws, rows)
     return list(model.chunks(draws, rows)).copy
-
-
-def _whole_units(units: np.ndarray, counts: np.ndarray, most: int) -> np.ndarray:
-    """About `most` of the rows that carry weight, from evenly spaced units."""
-    sizes = np.bincount(units, counts > 0)
-    count = max(round(most / sizes[sizes > 0].mean()), 1)
-    is_chosen = np.isin(units, evenly_spaced(sizes, count)) & (counts > 0)
-    return evenly_spaced(is_chosen, 2 * most)

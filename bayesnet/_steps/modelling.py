@@ -14,10 +14,13 @@ from .._fitted.setup import Given, Setup
 from .._memory import require_memory
 from .._model.data import Data, digest
 from .._model.features import build_basis
+from .._model.grouping import Grouping, find_grouping
 from .._model.heads import heads_of
 from .._model.likelihoods import Likelihood
 from .._model.model import Model, Network, count_weights
 from .._model.perceptron import Perceptron
+from .._model.repeats import Repeats
+from .._model.sets import Sets
 from .._model.terms import ACTIVATIONS
 from .._options import check_choice, check_count
 from .._tables.encoder import Encoder
@@ -28,6 +31,7 @@ from .architecture import Architecture, with_named_parts_only
 from .arguments import Arguments
 from .planning import plan_fit
 from .reading import PIPELINE_CURE, RawTable, with_sparse_columns_uncentered
+from .repetition import evidence_of_weights
 from .tasks import Task
 
 
@@ -74,12 +78,18 @@ class _Builder:
     arguments: Arguments
     task: Task
     plan: Plan
+    given: Given
 
     @cached_property
     def architecture(self) -> Architecture:
         return Architecture.of(self.arguments)
 
-    def build(self, raw: RawTable) -> tuple[Encoder, Data, Model]:
+    @property
+    def _is_whole(self) -> bool:
+        """Whether it is the default model, with the skip path that the further terms go beside."""
+        return self.architecture.is_default and self.architecture.skip_path
+
+    def build(self, raw: RawTable) -> tuple[Setup, Data, Repeats]:
         arguments, architecture = self.arguments, self.architecture
         cure = "pass robust_inputs=True" if arguments.network is None else PIPELINE_CURE
         encoder, data = raw.encode(
@@ -88,9 +98,24 @@ class _Builder:
         if self.plan.is_minibatch:
             encoder, data = with_sparse_columns_uncentered(encoder, data)
         likelihood = self.task.likelihood(arguments, architecture, data)
-        return encoder, data, self._model(encoder, data, likelihood)
+        repeats = Repeats.of(data)
+        grouping = (
+            find_grouping(data, repeats, likelihood.least_varied) if self._is_whole else Grouping()
+        )
+        setup = Setup(
+            given=self.given,
+            plan=self.plan,
+            encoder=encoder,
+            model=self._model(encoder, data, grouping.with_intercepts, likelihood),
+            standardize=bool(arguments.standardize),
+            weight_factor=evidence_of_weights(data.response) if architecture.is_default else 1.0,
+            one_valued=grouping.one_valued,
+        )
+        return setup, data, repeats
 
-    def _network(self, encoder: Encoder, data: Data, likelihood: Likelihood) -> Network:
+    def _network(
+        self, encoder: Encoder, data: Data, sets: tuple[Sets, ...], likelihood: Likelihood
+    ) -> Network:
         arguments, architecture, sizes = self.arguments, self.architecture, self.plan.sizes
         if arguments.network is not None:
             from .._model.module import ModuleNetwork
@@ -108,16 +133,21 @@ class _Builder:
             architecture.curves,
             self.task.is_regression,
             sizes.bins,
+            is_default=self._is_whole,
+            sets=sets[-1] if sets else None,
         )
         return replace(
             network,
             basis=basis,
             skips=architecture.skip_path,
             n_noise_outputs=int(likelihood.varies),
+            sets=sets,
         )
 
-    def _model(self, encoder: Encoder, data: Data, likelihood: Likelihood) -> Model:
-        network = self._network(encoder, data, likelihood)
+    def _model(
+        self, encoder: Encoder, data: Data, sets: tuple[Sets, ...], likelihood: Likelihood
+    ) -> Model:
+        network = self._network(encoder, data, sets, likelihood)
         likelihood = likelihood.for_outputs(network.n_outputs)
         if network.n_outputs != likelihood.n_outputs + likelihood.varies:
             raise ValueError(
@@ -134,13 +164,16 @@ class _Builder:
             is_indicator=encoder.is_indicator,
             groups=encoder.groups,
             is_regression=self.task.is_regression,
+            pools=self._is_whole,
+            # Two categories make one difference, which leaves nothing to pool.
+            has_many_levels=(data.coding.counts > 2).repeat(data.coding.widths),
         )
         heads = heads_of([likelihood], n_weights)
         layout = apply_prior(self.arguments.prior, network, heads, rows_to_keep(data), inputs)
         return Model(network, (likelihood,), layout, precision(self.arguments.dtype))
 
 
-def set_up(arguments: Arguments, table: Any, task: Task) -> tuple[Setup, Data]:
+def set_up(arguments: Arguments, table: Any, task: Task) -> tuple[Setup, Data, Repeats]:
     survey = Encoder.survey(table, task.response.count > 0)
     plan = plan_fit(arguments, task, len(survey.counts))
     raw = RawTable.read(table, survey)
@@ -148,12 +181,12 @@ def set_up(arguments: Arguments, table: Any, task: Task) -> tuple[Setup, Data]:
     given = Given(raw.digest(), targets_digest, arguments.spelled(), arguments.defaults)
     # A full matrix is too slow for a large model, whose size is known only once it is built.
     has_full_matrix = plan.sampler._learns_full_matrix(plan.metric)
-    encoder, data, model = _Builder(arguments, task, plan).build(
-        raw.copy() if has_full_matrix else raw
-    )
-    if has_full_matrix and not model.network.is_plain and model.layout.n_free > LARGEST_FULL_MATRIX:
-        encoder, data, model = _Builder(with_named_parts_only(arguments), task, plan).build(raw)
-    return Setup(given, plan, encoder, model, bool(arguments.standardize)), data
+    builder = _Builder(arguments, task, plan, given)
+    setup, data, repeats = builder.build(raw.copy() if has_full_matrix else raw)
+    is_large = not setup.model.network.is_plain and setup.model.layout.n_free > LARGEST_FULL_MATRIX
+    if has_full_matrix and is_large:
+        return replace(builder, arguments=with_named_parts_only(arguments)).build(raw)
+    return setup, data, repeats
 
 
 def reason_for_torch(model: Model, arguments: Arguments) -> str | None:

@@ -11,6 +11,7 @@ import numpy as np
 from .._chains.run import Run, Sampling
 from .._chains.runner import Controls, Runner
 from .._chains.workers import count_workers, default_jobs
+from .._densities.batched import with_heavy_rows_split
 from .._fitted.plan import FULL_CHAINS, FULL_DRAWS, FULL_WARMUP
 from .._model.data import Data
 from .._model.model import Model
@@ -25,6 +26,8 @@ _SLOW_FIT_SECONDS = 600
 
 def run_chains(arguments: Arguments, start: Start, data: Data, kept: Data) -> Run:
     setup, plan, schedule = start.setup, start.setup.plan, start.schedule
+    if plan.is_minibatch and setup.discounts is None:
+        data = with_heavy_rows_split(data)
     target = posterior_of(setup.model, data, arguments, plan)
     n_draws = schedule.n_held + schedule.n_draws
     sampling = Sampling(

@@ -91,7 +91,7 @@ class Classification(Task):
     def counted(self) -> Self:
         """As a posterior takes it."""
         response = self.response
-        return replace(self, response=Response.of(response.y, as_counts(response.count)))
+        return replace(self, response=_counted(response.y, response.count))
 
     def weighted(self) -> Self:
         """As an ensemble takes it, with the classes' weights in the rows'."""
@@ -117,7 +117,7 @@ class Regression(Task):
         named = FOR_QUANTITIES.get(str(likelihood))
         if named and named.takes_exposures and are_rates(values, weights):
             return cls(Response.of(values, weights, are_exposures=True), weights)
-        return cls(Response.of(values, as_counts(weights)), weights)
+        return cls(_counted(values, weights), weights)
 
     def likelihood(
         self, arguments: Arguments, architecture: Architecture, data: Data
@@ -147,6 +147,11 @@ class Regression(Task):
             is_category=data.coding.counts > 0,
         )
         return kind.of(self.response, options)
+
+
+def _counted(y: np.ndarray, weights: np.ndarray) -> Response:
+    counts = as_counts(weights)
+    return replace(Response.of(y, counts), is_relative=counts is not weights)
 
 
 def chooses_likelihood(arguments: Arguments) -> bool:

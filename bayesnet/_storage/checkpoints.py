@@ -45,7 +45,8 @@ class Saved:
 
     def read_run(self) -> Run:
         with archive.reading(self.path, "checkpoint") as reader:
-            return schema.build_run(reader.content(partial(objects.revive, Code()), "run"))
+            run = reader.content(partial(objects.revive, Code()), "run")
+            return schema.build_run(version3.upgrade_run(run) if reader.version <= 3 else run)
 
 
 def _short_digest(*parts: Any, length: int = 12) -> str:

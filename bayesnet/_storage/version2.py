@@ -14,7 +14,7 @@ _FEATURES |= {"skip_tail": "tail", "tail_0": "tail", "noise_tail": "tail"}
 
 def upgrade_fit(fit: Document) -> Document:
     encoder, rows = _encoder(fit["encoder"]), fit["rows"]
-    values = dense_tables.to_cells(rows["values"], build_encoder(encoder).counts)
+    values = dense_tables.to_cells(rows["values"], build_encoder(encoder | {"ranges": None}).counts)
     fit = fit | {"rows": rows | {"values": values}}
     if fit["kind"] == "ensemble":
         return fit | {"encoder": encoder}

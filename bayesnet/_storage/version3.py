@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from .._fitted.plan import FULL_DRAWS, MOST_GRADIENTS, takes_minibatches
 from .schema.runs import Document
 
@@ -16,11 +18,34 @@ def upgrade_parameters(parameters: dict[str, Any], fit: Document) -> dict[str, A
 
 
 def upgrade_fit(fit: Document) -> Document:
-    return fit if fit["kind"] == "ensemble" else upgrade_setup(fit)
+    fit = fit | {"rows": fit["rows"] | {"samples_evenly": True}}
+    if fit["kind"] == "ensemble":
+        return _upgrade_parts(fit)
+    unseen = fit["unseen"] and fit["unseen"] | {"doubts": np.ones(len(fit["unseen"]["cells"]))}
+    added = {"noise_correlation": fit["correlation"], "unseen": unseen}
+    return upgrade_setup(fit) | added | {"run": upgrade_run(fit["run"])}
+
+
+def upgrade_run(run: Document) -> Document:
+    return run | {"shear": run["shear"] and run["shear"] | {"rescaling": None}}
 
 
 def upgrade_setup(setup: Document) -> Document:
-    return setup | {
+    return _upgrade_parts(setup) | {
         "most_gradients": min(setup["most_gradients"], MOST_GRADIENTS),
         "shortens_trajectories": math.isfinite(setup["most_gradients"]),
+        "weight_factor": 1.0,
+        "one_valued": None,
+        "discounts": {"correlation": setup["correlation"], "held_out": setup["held_out"]},
     }
+
+
+def _upgrade_parts(fit: Document) -> Document:
+    network = fit["network"] | {"sets": []}
+    if network.get("basis"):
+        network["basis"] = network["basis"] | dict.fromkeys(
+            ("wave_inputs", "wave_bands"), np.empty(0, int)
+        )
+    likelihood = fit["likelihood"] | {"holds_both_bounds": True}
+    encoder = fit["encoder"] | {"ranges": None}
+    return fit | {"encoder": encoder, "network": network, "likelihood": likelihood}

@@ -13,6 +13,7 @@ from .._memory import chunks, require_memory
 from .._model.coding import LARGEST_INPUT, UNKNOWN, Cells, Coding
 from .categories import Categories
 from .matrices import column_names, dense_rows, feature_names, refuse_infinity
+from .ranges import are_far, ranges_of, warn_of_far_values
 from .readers import Reader
 from .scaling import of_inputs, plain_scaling, robust_scaling, warn_if_crushed
 from .survey import NUMBERS, reader_for
@@ -41,6 +42,7 @@ class Encoder:
     mean: np.ndarray = field(default_factory=_nothing)
     scale: np.ndarray = field(default_factory=_nothing)
     ignored: tuple[int, ...] = ()  # the inputs that never varied in training
+    ranges: np.ndarray | None = None  # as `ranges_of` gives them
 
     @classmethod
     def survey(cls, table: Any, is_counted: np.ndarray) -> Self:
@@ -74,7 +76,7 @@ class Encoder:
         `cure` is what to advise for a column that outliers crush.
         """
         scaling, names = plain_scaling(values, weights), [self.names[i] for i in self.cell_columns]
-        is_numeric = (self.counts == 0) & (np.arange(len(names)) < len(names) - len(self.flagged))
+        is_numeric, ranges = self._is_number, ranges_of(values, weights)
         if not standardized:
             sizes = (np.abs(scaling.mean) + scaling.deviation) * is_numeric
             if sizes.max() > LARGEST_INPUT / 1e3:
@@ -92,7 +94,9 @@ class Encoder:
             flags = slice(len(fill) - len(self.flagged), None)
             is_empty = np.isin(self.groups, np.compress(fill[flags] == 1, self.flagged))
             ignored = tuple(np.flatnonzero(is_empty).tolist())
-            return replace(self, fill=fill, mean=0 * fill, scale=0 * fill + 1, ignored=ignored)
+            return replace(
+                self, fill=fill, mean=0 * fill, scale=0 * fill + 1, ignored=ignored, ranges=ranges
+            )
         ordered = [i for i, r in self.readers.items() if isinstance(r, Categories) and r.order]
         # A rare category's 0/1 input would become huge if it were divided by its deviation.
         of_indicators = np.where(np.isin(self.groups, ordered), _LEVEL_SHRINKAGE, 1.0)
@@ -100,6 +104,7 @@ class Encoder:
             self,
             fill=fill,
             mean=mean,
+            ranges=ranges,
             scale=np.where(self.is_indicator, of_indicators, deviation),
             # Their weights have met no data, so any other value would only add the prior's noise.
             ignored=tuple(np.flatnonzero(is_constant).tolist()),
@@ -137,11 +142,28 @@ class Encoder:
         return ~np.logical_or.reduceat(is_used, np.cumsum(widths) - widths)
 
     @property
-    def never_missing(self) -> np.ndarray:
-        """The numeric cells in use whose column had no gap in training."""
+    def may_be_drawn(self) -> np.ndarray:
+        """The numeric cells in use, less the flags, and ranks whose gaps are a category."""
         gappy = [i for i, r in self.readers.items() if isinstance(r, Categories) and "" in r.labels]
-        had_gaps = np.isin(self.cell_columns, [*self.flagged, *gappy])
-        return (self.counts == 0) & ~self.is_ignored & ~had_gaps
+        return self._is_number & ~self.is_ignored & ~np.isin(self.cell_columns, gappy)
+
+    @property
+    def _is_number(self) -> np.ndarray:
+        """For each cell. The flags of gaps do not count."""
+        return (self.counts == 0) & (
+            np.arange(len(self.counts)) < len(self.counts) - len(self.flagged)
+        )
+
+    def names_of(self, cells: np.ndarray) -> list[str]:
+        """Those of the columns that these cells come from. A flag of gaps alone does not count."""
+        columns = self.cell_columns[cells[cells < len(self.counts) - len(self.flagged)]]
+        return [self.column_names[column] for column in np.unique(columns)]
+
+    def were_gaps(self, values: np.ndarray) -> np.ndarray:
+        """Which of some `training_values` have been filled in."""
+        flags = np.zeros((len(values), len(self.names)), bool)
+        flags[:, self.flagged] = values[:, len(self.counts) - len(self.flagged) :]
+        return flags[:, self.cell_columns]
 
     @cached_property
     def _unread(self) -> set[int]:
@@ -246,13 +268,38 @@ class Encoder:
             np.where(self.counts, np.maximum(filled, UNKNOWN), filled) if self.readers else filled
         )
 
-    def check(self, table: Any) -> None:
-        """Warn of what is suspect in rows that are to be predicted."""
+    def _check_columns(self, table: Any) -> None:
         if not isinstance(table, pd.DataFrame):
             return
         for index, reader in self.readers.items():
             if index not in self._unread:
                 reader.check(table.iloc[:, index].rename(self.names[index]))
+
+    def checked_blocks(self, table: Any) -> Iterator[tuple[slice, np.ndarray]]:
+        """As `blocks`, for rows that are to be predicted. It warns of what is suspect in them."""
+        self._check_columns(table)
+        examples: dict[int, float] = {}
+        for rows, block in self.blocks(table):
+            if self.ranges is not None and (is_far := are_far(block, self._far_limits)).any():
+                for cell in np.flatnonzero(is_far.any(axis=0)).tolist():
+                    examples.setdefault(cell, block[is_far[:, cell].argmax(), cell])
+            yield rows, block
+        if examples:
+            warn_of_far_values([self._far_value(*each) for each in sorted(examples.items())])
+
+    @cached_property
+    def _far_limits(self) -> np.ndarray:
+        assert self.ranges is not None
+        is_first = np.append(True, np.diff(self.cell_columns) > 0)
+        return np.where(self._is_number & is_first & ~self.is_ignored, self.ranges[2:], np.nan)
+
+    def _far_value(self, cell: int, value: float) -> str:
+        assert self.ranges is not None
+        column, (low, high) = int(self.cell_columns[cell]), self.ranges[:2, cell]
+        name = f"column {self.names[column]!r}"
+        if column in self.readers:  # A time is held as a number of days, which would mean little.
+            return f"{name} has a time far {'before' if value < low else 'after'} those of the fit"
+        return f"{name} has {value:.6g}, where fit saw {low:.6g} to {high:.6g}"
 
     def cells(self, block: np.ndarray) -> Cells:
         return self.coding.cells(self.complete(block))

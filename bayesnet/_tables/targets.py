@@ -113,7 +113,7 @@ def as_counts(weights: np.ndarray) -> np.ndarray:
             "only that many observations, and the prior will outweigh them. If the weights are "
             "relative, divide them by their mean.",
             UserWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
     return weights
 

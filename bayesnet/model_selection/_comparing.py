@@ -25,7 +25,9 @@ def criterion_of(model: BayesianEstimator, name: str) -> Criterion:
 
 
 def is_reliable(model: BayesianEstimator, criterion: Criterion) -> bool:
-    few = criterion.unreliable[criterion.weights > 0].mean() <= _MOST_UNRELIABLE_SHARE
+    # WAIC's own test passes fits that lean hard on single rows, which Pareto k shows.
+    is_in_doubt = criterion.unreliable | model._fitted.loo.unreliable
+    few = is_in_doubt[criterion.weights > 0].mean() <= _MOST_UNRELIABLE_SHARE
     return bool(few) and not model._fitted.health.problems()
 
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._model.data import Data
 from .._model.heads import Head
 from .._model.layout import Layout, Tensor, TensorPrior, build_layout
@@ -28,6 +30,10 @@ NAMED: dict[str, type[Prior]] = {
 }
 
 
+# The typical deviation of the intercepts of sets of rows, in log odds and in deviations of y.
+_LOGIT_SET_SCALE, _REGRESSION_SET_SCALE = 0.5, 0.15
+
+
 @dataclass(repr=False, eq=False)
 class _FromTorch(Prior):
     torch_prior: TorchPrior
@@ -42,6 +48,7 @@ class _Choice:
 
     by_layer: list[Prior]
     first_tensor: Tensor
+    inputs: Inputs
 
     @property
     def first(self) -> TensorPrior:
@@ -50,6 +57,17 @@ class _Choice:
     @property
     def skip_scale(self) -> float:
         return self.by_layer[0]._skip_scale()
+
+    @property
+    def pools(self) -> np.ndarray | None:
+        if not self.inputs.pools:
+            return None
+        columns = np.where(self.inputs.has_many_levels, 1 + self.inputs.groups, 0)
+        return np.unique(np.append(columns, 0), return_inverse=True)[1][:-1]
+
+    @property
+    def set_scale(self) -> float:
+        return _REGRESSION_SET_SCALE if self.inputs.is_regression else _LOGIT_SET_SCALE
 
     def of_layer(self, tensor: Tensor) -> TensorPrior:
         is_last = tensor.layer == len(self.by_layer) - 1
@@ -84,7 +102,7 @@ def apply_prior(
         else resolve("prior", choice, NAMED, Prior)._settle(inputs)
         for choice in per_layer
     ]
-    described = network.priors(_Choice(chosen, network.tensors[0]))
+    described = network.priors(_Choice(chosen, network.tensors[0], inputs))
     tensor, first = described[0]
     for head in heads:
         described += head.priors()

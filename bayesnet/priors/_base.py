@@ -22,6 +22,8 @@ class Inputs:
     is_indicator: np.ndarray
     groups: np.ndarray  # for each input, the column that it comes from
     is_regression: bool
+    pools: bool = False  # whether the skip path has learned scales
+    has_many_levels: np.ndarray | bool = False  # for each input, of its column of categories
 
 
 class Prior(Options):

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._model.data import Data
-from .._model.layout import Features, Tensor, TensorPrior
+from .._model.layout import Features, Hyperprior, Tensor, TensorPrior
 from ._ard import ARD, log_normal
 from ._base import SKIP_SCALE, Inputs, Prior
 
 # With more freedom, a regression has a second mode in which a rough mean stands in for the noise.
 _FOR_REGRESSION = {"scale": 1.4, "output_scale": 1.4, "layer_spread": 0.04, "group_spread": 0.4}
+# The last layer's learned scale can switch the network off. More room above would shorten the step.
+_OF_OUTPUT = Hyperprior("half_normal", 0.7)
 
 
 @dataclass(repr=False, eq=False)
@@ -20,6 +22,11 @@ class Tabular(Prior):
     curves, a skip path and the smooth rectifier. A column's curve has the column's learned
     factor, one of its own, and one that all curves share. The first layer's fan-in is the summed
     variance of the inputs, so a column counts about once however many categories it has.
+
+    With the skip path, the last layer's learned factor is half-normal with a spread of 0.7, unless
+    `layer_spread` is given. The factors of the skip path and of a regressor's waves are half-normal
+    with a spread of 1.2. The intercepts of related rows have a deviation of 0.5 in log odds, or
+    0.15 of that of y, times a log-normal factor with a spread of 1.
 
     Without hidden layers, or with ``network=``, it is exactly `ARD`, with that prior's defaults.
 
@@ -34,8 +41,8 @@ class Tabular(Prior):
     curve_scale : float, default=0.55
         The typical size of the curves' weights, relative to the inputs' own.
     skip_scale : float, default=0.6
-        The prior standard deviation of the skip path's linear output. Smaller values leave more to
-        the learned scales, and shorten the sampler's step.
+        The prior standard deviation of the skip path's linear output, before its learned factors.
+        Smaller values leave more to the hidden layers, and shorten the sampler's step.
     """
 
     scale: float | None = None
@@ -65,7 +72,11 @@ class Tabular(Prior):
             return ARD(**self._named())
         settings: Any = (_FOR_REGRESSION if inputs.is_regression else {}) | self._named()
         return _FullTabular(
-            **settings, inputs=inputs, curve_scale=self.curve_scale, skip_scale=self.skip_scale
+            **settings,
+            inputs=inputs,
+            frees_output=inputs.pools and self.layer_spread is None,
+            curve_scale=self.curve_scale,
+            skip_scale=self.skip_scale,
         )
 
 
@@ -76,11 +87,14 @@ class _FullTabular(ARD):
     layer_spread: float = 0.25
     group_spread: float = 0.9
     inputs: Inputs
+    frees_output: bool  # whether the last layer's learned scale can switch the network off
     curve_scale: float
     skip_scale: float
 
     def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
         prior = super()._describe(tensor, is_last)
+        if is_last and self.frees_output and not tensor.is_bias:
+            return replace(prior, factors={"layer": _OF_OUTPUT})
         if tensor.layer > 0 or tensor.is_bias:
             return prior
         return replace(prior, scale=self.scale / self.inputs.variance**0.5)

@@ -35,8 +35,7 @@ class AdamLangevin(Sampler):
 
     It is what ``sampler="auto"`` takes for a large table. Each chain finds a good network of its
     own, and then wanders near it. So the chains do not agree, and the draws are only an
-    approximation to the posterior. The fit keeps a few rows aside, to check and calibrate its
-    predictions on. It needs the built-in network and the compiled core.
+    approximation to the posterior. It needs the built-in network and the compiled core.
 
     Parameters
     ----------

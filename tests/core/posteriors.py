@@ -59,6 +59,18 @@ def build_messy(task, n_rows, n_inputs, **settings):
         return posterior(make(**own, **settings), X, row % n_values, rng.exponential(size=n_rows))
 
 
+def build_grouped(task, n_rows, n_inputs, **settings):
+    """Customers with fixed traits and a shop, some of whose visits have the very same inputs."""
+    make, n_values, own = TASKS[task]
+    rng, row = np.random.default_rng(0), np.arange(n_rows)
+    X = pd.DataFrame(rng.normal(size=(n_rows, n_inputs))[row // 6])
+    X[0], X[1] = rng.normal(size=n_rows)[row // 2], (row // 6 % 7).astype(str)
+    y, weights = rng.permutation(row % n_values), rng.exponential(size=n_rows) * (row % 11 > 0)
+    target = posterior(make(**own, **settings), X.astype({1: "category"}), y, weights)
+    assert len(target.network.sets) == 2
+    return target
+
+
 def sheared(target, n_positions=3):
     rng = np.random.default_rng(1)
     plain = [target.initial_position(0, 0, rng).astype(target.dtype) for _ in range(n_positions)]

@@ -23,9 +23,13 @@ def outcomes_of(target):
     return target.targets[0][:, None], target.data.row_weights[:, None]
 
 
+def sets_of(target):
+    return target.network.find_sets(target.data.cells())
+
+
 def rows_of(target, network=None):
-    data = target.data
-    return CORE.data(network or target.network, data.values, data.coding, *outcomes_of(target))
+    data, rest = target.data, (*outcomes_of(target), sets_of(target))
+    return CORE.data(network or target.network, data.values, data.coding, *rest)
 
 
 @pytest.mark.parametrize("rows", [[-1], [120], [], [[0, 1]]], ids=str)
@@ -64,6 +68,7 @@ def described(network, **changes):
         {"patches": [(0, 0, 5, 2, 4)]},
         {"patches": [(0, 0, -5, 0, -4)]},
         {"n_skipping": 2},
+        {"intercepts": [(0, 1)]},
         {"n_additive": -1},
         {"n_additive": 2**62},
     ],
@@ -130,8 +135,13 @@ def test_bad_shear(target):
     shear, _ = target.fit_shear([np.zeros(target.dimension, "float32")])
     directions = target.in_coordinates(shear).directions
     model = rows_of(target), target.heads, target.layout
-    changes = [{name: getattr(shear, name)[..., :-1]} for name in list(vars(shear))[2:]]
+    changes = [{name: getattr(shear, name)[..., :-1]} for name in list(vars(shear))[2:-1]]
     changes += [{"start": -1}, {"start": target.dimension - 1}, {"basis": shear.basis[:-1]}]
+    scale = shear.rescaling
+    of_scale = [{"axes": scale.axes[..., :-1]}, {"shares": scale.shares[..., :-1]}]
+    of_scale += [{"coordinate": index} for index in (-1, 0, target.dimension)]
+    of_scale += [{"n_fixed": count} for count in (-1, 99)]
+    changes += [{"rescaling": replace(scale, **change)} for change in of_scale]
     for change in changes:
         with pytest.raises(ValueError):
             CORE.posterior(*model, replace(shear, **change), directions)
@@ -174,14 +184,33 @@ def test_the_heads_must_share_out_the_outputs(target, count):
 
 @pytest.mark.parametrize("repeats", [(2, 1), (1, 2)])
 def test_targets_must_be_those_that_the_likelihood_needs(target, repeats):
-    outcomes = map(np.tile, outcomes_of(target), repeats)
+    outcomes = *map(np.tile, outcomes_of(target), repeats), sets_of(target)
     rows = CORE.data(target.network, target.data.values, target.data.coding, *outcomes)
     with pytest.raises(ValueError, match="targets do not match"):
         CORE.posterior(rows, target.heads, target.layout)
 
 
+@pytest.fixture
+def grouped(data):
+    return posterior(classifier(), data[0].repeat(2, axis=0), np.resize([0, 1, 1], 240))
+
+
+@pytest.mark.parametrize("intercepts", [(-1, 120), (2**62, 120), (0, 2**62), (0, -1), (0, 5)])
+def test_bad_intercepts(grouped, intercepts):
+    placement = grouped.network.placement._replace(intercepts=[intercepts])
+    with pytest.raises(ValueError):
+        rows_of(grouped, described(grouped.network, placement=placement))
+
+
+@pytest.mark.parametrize("place", [-2, 120, 2**62])
+def test_bad_sets(grouped, place):
+    data, sets = grouped.data, np.full((240, 1), place)
+    with pytest.raises(ValueError):
+        CORE.data(grouped.network, data.values, data.coding, *outcomes_of(grouped), sets)
+
+
 def test_bad_data(target):
-    data, outcomes = target.data, outcomes_of(target)
+    data, outcomes = target.data, (*outcomes_of(target), sets_of(target))
     good = [data.values, data.coding, *outcomes]
     short = [
         data.values[:-1],

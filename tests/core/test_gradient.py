@@ -22,7 +22,16 @@ from bayesnet.priors import (
 )
 
 from ..support import as_cells, chunk_of, classifier, posterior, regressor, run_python
-from .posteriors import SHAPES, TASKS, build, build_messy, build_shaped, native, sheared
+from .posteriors import (
+    SHAPES,
+    TASKS,
+    build,
+    build_grouped,
+    build_messy,
+    build_shaped,
+    native,
+    sheared,
+)
 
 PRIORS = [Normal(0.7), ScaledNormal(), SpikeAndSlab(), NormalInverseGamma(gibbs=True)]
 PRIORS += [["ard", "horseshoe", "normal"], Tabular(), Tabular(group="unit", centered=True)]
@@ -223,6 +232,12 @@ def test_each_part_under_any_prior(prior, hidden, off):
     assert_twins_agree("student_t", 90, build=build_messy, spread=0.2, **settings, **parts)
 
 
+@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("rows", [None, np.arange(5, 280, 3)], ids=["all", "minibatch"])
+def test_intercepts_and_pooled_categories(task, rows):
+    assert_twins_agree(task, 300, build=build_grouped, rows=rows, spread=0.3)
+
+
 def test_outputs_match_the_twin_far_beyond_the_training_rows():
     torch = pytest.importorskip("torch")
     for settings in ({}, {"standardize": False}):
@@ -237,10 +252,18 @@ def test_outputs_match_the_twin_far_beyond_the_training_rows():
 
 
 @pytest.mark.parametrize("task", TASKS)
-@pytest.mark.parametrize(("n_rows", "fit_intercept"), [(37, True), (531, False), (2311, True)])
-def test_sheared_gradient_matches_autograd(task, n_rows, fit_intercept):
+@pytest.mark.parametrize(
+    ("build", "n_rows", "fit_intercept"),
+    [
+        (build_messy, 37, True),
+        (build_messy, 531, False),
+        (build_messy, 2311, True),
+        (build_grouped, 531, True),
+    ],
+)
+def test_sheared_gradient_matches_autograd(task, build, n_rows, fit_intercept):
     settings = {"backend": "torch", "dtype": "float64", "fit_intercept": fit_intercept}
-    twin, (position, *_), _ = sheared(build_messy(task, n_rows, 7, **settings))
+    twin, (position, *_), _ = sheared(build(task, n_rows, 7, **settings))
     position = position.astype("float32").astype(float)
     value, gradient = twin.density()(position)
     # The basis is orthonormal only to float32's precision, which the core relies on and torch not.
@@ -262,33 +285,35 @@ def test_targets_with_two_values_a_row(shape, prior, rows):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_their_sheared_gradients(shape):
-    twin, (position, *_), (plain, *_) = sheared(
-        build_shaped(shape, 600, 4, backend="torch", dtype="float64")
-    )
+    twin, (position, *_), _ = sheared(build_shaped(shape, 600, 4, backend="torch", dtype="float64"))
     value, gradient = twin.density()(position)
     found = native(twin, "float64").in_coordinates(twin.shear).density()(position)
-    assert [found[0], native(twin, "float64").density()(plain)[0]] == pytest.approx(
-        [value] * 2, 1e-5
-    )
+    assert found[0] == pytest.approx(value, 1e-5)
     np.testing.assert_allclose(found[1], gradient, 0, 2e-6 * np.abs(gradient).max())
 
 
-@pytest.mark.parametrize("task", ["logit", "softmax", "gaussian"])
-def test_a_shear_moves_no_point_and_has_a_constant_jacobian(task):
-    target = build_messy(task, 200, 5, dtype="float64", hidden_layer_sizes=(3,))
+@pytest.mark.parametrize("task", ["logit", "softmax", "gaussian", "skewed"])
+@pytest.mark.parametrize("prior", ["tabular", "ard"])  # whose skip path has a fixed scale
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_a_shear_moves_no_point_and_allows_for_its_jacobian(task, prior, fit_intercept):
+    settings = {"prior": prior, "architecture": "tabular", "fit_intercept": fit_intercept}
+    build = build_messy if task in TASKS else build_shaped
+    target = build(task, 200, 5, dtype="float64", hidden_layer_sizes=(3,), **settings)
     after, positions, plain = sheared(target)
     np.testing.assert_allclose(
         after.report(np.array(positions)), target.report(np.array(plain)), atol=1e-4
     )
-    span, determinants = after.shear.span, []
-    for position in positions:
+    span, excesses = after.shear.span, []
+    for position, spread in zip(positions, [-2, 0, 2], strict=True):
+        if prior == "tabular":
+            position[after.shear.rescaling.coordinate] = spread
         moved = position + np.eye(target.dimension)[span]
         found, start = after._plain(moved), after._plain(position[None])
-        assert after.density()(moved[0])[0] == pytest.approx(target.density()(found[0])[0], 1e-6)
         # Nothing else moves, and these move linearly, so the Jacobian is this block's.
         np.testing.assert_array_equal(np.delete(found, span, 1), np.delete(moved, span, 1))
-        determinants.append(np.linalg.slogdet((found - start)[:, span])[1])
-    assert np.ptp(determinants) < 1e-8 and determinants[0] < 0
+        log_jacobian = np.linalg.slogdet((found - start)[:, span])[1]
+        excesses.append(after.density()(moved[0])[0] - target.density()(found[0])[0] - log_jacobian)
+    assert np.ptp(excesses) < 1e-3 and excesses[0] > 1
 
 
 def test_a_shear_whitens_the_skip_path_whatever_the_other_weights():

@@ -18,7 +18,8 @@ def architecture_of(estimator, y):
     model = set_up(estimator, X, y)[0].model
     network = model.network
     is_robust = bool(network.basis and network.basis.is_robust)
-    return [t.name for t in network.tensors], network.activation, is_robust, model.likelihood.name
+    names = [t.name for t in network.tensors if t.name != "waves"]  # Those are the default prior's.
+    return names, network.activation, is_robust, model.likelihood.name
 
 
 @pytest.mark.parametrize("prior", PRIORS)

@@ -56,7 +56,9 @@ def test_intervals_follow_uneven_noise():
 
 
 def test_even_noise_stays_even():
-    aleatoric = fit(SIGNAL + 0.5 * NOISE).predict_uncertainty(X[400:])["aleatoric"]
+    """On 400 rows, chance alone takes the exact posterior to the edge of this range."""
+    model = regressor(**QUICK, likelihood="gaussian").fit(X[:1500], (SIGNAL + 0.5 * NOISE)[:1500])
+    aleatoric = model.predict_uncertainty(X[1500:])["aleatoric"]
     np.testing.assert_allclose(np.sqrt(aleatoric.quantile([0.05, 0.95])), 0.5, rtol=0.2)
 
 

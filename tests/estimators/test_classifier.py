@@ -85,7 +85,7 @@ def test_attributes_follow_from_the_draws():
     flat = np.dstack([values.reshape(2, 50, -1) for values in draws.values()])
     np.testing.assert_allclose(model.ess_, diagnostics.ess(flat))
     np.testing.assert_allclose(model.rhat_, diagnostics.rhat(flat))
-    probe = np.linspace(0, 149, 100).astype(int)
+    probe = model._fitted.kept.sample(100)
     np.testing.assert_allclose(
         model.predictive_ess_, diagnostics.ess(log_likelihood[..., probe]), 0.02
     )

@@ -103,14 +103,14 @@ def test_the_prior_is_what_its_docstring_says():
     X = np.linspace([0, 5], [1, 3], 30) ** [1, 2]
     prior = Tabular(2, layer_spread=0.2, group_spread=0.5, shared_scale=0, curve_scale=0.3)
     # A noise scale this large leaves the prior as it is.
-    model = regressor(prior=prior, noise_scale=1e6, hidden_layer_sizes=(1,), n_draws=1500)
+    model = regressor(prior=prior, noise_scale=1e6, hidden_layer_sizes=(1,), n_draws=3000)
     draws = model.set_params(n_warmup=100).fit(X, X[:, 0]).draws_
     column = draws["scale_input_0"][..., 0]
     own = draws["scale_curve_0"] * draws["scale_input_curve_0"][..., 0]
     standard = [
         draws["weight_0"][..., 0, 0] / (2 / 2**0.5 * draws["scale_0"] * column),
         draws["curve_0"][..., 0, 0] / (0.3 * 2 / 2**0.5 * own * column),
-        draws["skip"][..., 0, 0] / (0.6 / 2**0.5),
+        draws["skip"][..., 0, 0] / (0.6 / 2**0.5 * draws["scale_input_skip"][..., 0]),
         np.log(column) / 0.5,
         np.log(own) / np.hypot(0.6, 0.3),
     ]
@@ -126,8 +126,7 @@ def test_curves_follow_steps():
     y = truth + 0.1 * rng.normal(size=900)
     model = regressor(**QUICK).fit(X[:300], y[:300])
     assert model.score(X[300:], truth[300:]) > 0.8
-    scales = model.draws_["scale_input_0"] * model.draws_["scale_input_curve_0"]
-    assert np.mean(scales[..., 0] > scales[..., 1]) > 0.9
+    assert model.feature_importances_[0] > 0.9
 
 
 def test_a_column_that_is_out_is_out_of_every_part():

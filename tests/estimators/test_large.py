@@ -107,9 +107,8 @@ def test_small_steps_sample_a_conjugate_posterior():
     model = regressor(hidden_layer_sizes=(), prior=Normal(1), sampler=sampler, **settings)
     y = X[:, 0] + NOISE
     draws = model.fit(X[:60], y[:60]).draws_["weight_0"][..., 0]
-    used = np.delete(np.arange(60), model._fitted.setup.held_out)
-    covariance = np.linalg.inv(X[used].T @ X[used] + np.eye(3))
-    assert_moments(draws, covariance @ X[used].T @ y[used], covariance)
+    covariance = np.linalg.inv(X[:60].T @ X[:60] + np.eye(3))
+    assert_moments(draws, covariance @ X[:60].T @ y[:60], covariance)
 
 
 def with_many_categories(n_rows, count):
@@ -200,7 +199,8 @@ def test_weights_count_and_a_rare_class_stays_in_the_fit():
     model = BayesianMLPClassifier(hidden_layer_sizes=(4,), random_state=0)
     model.fit(X[:N], labels, np.where(labels == 1, 1.5, 0.5))
     assert model.predict_proba(X[N:])[:, 1].mean() == pytest.approx(0.75, abs=0.025)
-    assert model._fitted.setup.held_out.min() >= 8
+    # Eight rows of half a weight each.
+    assert 1 < N * model.predict_proba(X[N:])[:, 2].mean() < 16
 
 
 def test_a_default_fit_takes_the_cores_that_it_may():

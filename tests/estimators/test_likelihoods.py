@@ -197,6 +197,7 @@ def test_a_target_outside_the_support(name, value, message):
 
 
 @pytest.mark.parametrize("name", ["poisson", "negative_binomial", "lognormal", "hurdle_lognormal"])
+@pytest.mark.filterwarnings("ignore:Some values lie far")
 def test_nothing_explodes_far_from_the_data(name):
     far = np.array([[-1e12], [-30], [30], [1e12]])
     mean, deviation = fitted(name).predict(far, return_std=True)

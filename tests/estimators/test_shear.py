@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from scipy import special
 from sklearn.base import clone
+from sklearn.datasets import load_iris
 
+from bayesnet import BayesianMLPClassifier
 from bayesnet._densities import shearing
 from bayesnet.callbacks import Callback
+from bayesnet.diagnostics import ess
 from bayesnet.priors import Normal, Tabular
 from bayesnet.samplers import NUTS
 
@@ -31,7 +34,9 @@ def summaries(model):
     predict = getattr(model, "predict_proba_draws", None) or model.predict_draws
     lead = draws["scale_0"].shape
     parts = [predict(X[:3]), draws["skip"], draws["bias_1"], draws["skip_curve"][:, :, :2]]
-    parts += [np.log(draws[key]) for key in ("scale_1", "noise_scale") if key in draws]
+    parts += [
+        np.log(draws[key]) for key in ("scale_1", "scale_input_skip", "noise_scale") if key in draws
+    ]
     values = np.dstack([part.reshape(*lead, -1) for part in parts])
     return np.dstack([values, values**2])
 
@@ -83,3 +88,10 @@ def test_any_warm_up_leaves_room_for_its_meetings(n_warmup, metric):
     every_iteration = type("Watcher", (Callback,), {"interval": 1})()
     assert np.isfinite(model.fit(X, y).waic_)
     assert_same_draws(model, clone(model).set_params(callbacks=every_iteration).fit(X, y))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shear_leaves_the_skip_paths_scale_free_to_mix(seed):
+    """Iris says little about that scale, so it should move nearly as freely as under the prior."""
+    model = BayesianMLPClassifier(n_draws=200, random_state=seed).fit(*load_iris(return_X_y=True))
+    assert ess(model.draws_["scale_input_skip"]).item() > 40

@@ -111,7 +111,8 @@ def test_degenerate_columns_and_wild_new_rows(make, data):
     assert np.abs(encoded(X, y)[:, 6:]).max() < 1e-12
     model = make().fit(X, y)
     assert model.score(X, y) > 0.85
-    assert np.isfinite(model.predict_log_proba(np.full((1, 10), -1e300))).all()
+    with pytest.warns(UserWarning, match="far outside"):
+        assert np.isfinite(model.predict_log_proba(np.full((1, 10), -1e300))).all()
     with pytest.raises(ValueError, match=r"Column 7 .*standardize=True"):
         make(standardize=False).fit(X, y)
 

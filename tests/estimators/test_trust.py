@@ -34,7 +34,7 @@ def held(model, rows, y):
 
 @cache
 def of_separate_classes(**settings):
-    return classifier(**BUDGET, **settings).fit(X[:300], SEPARATE[:300])
+    return classifier(**BUDGET, **settings).fit(X[:700], SEPARATE[:700])
 
 
 def test_calibration_sharpens_separate_classes_and_leaves_the_posterior():
@@ -43,10 +43,14 @@ def test_calibration_sharpens_separate_classes_and_leaves_the_posterior():
     assert (on.waic_, on.loo_, off.calibration_) == (off.waic_, off.loo_, {})
     power = on.calibration_["power"]
     assert power > 1.1
-    expected = special.softmax(power * off.predict_log_proba(X), axis=1)
+    expected = special.softmax(
+        power * off.predict_log_proba(X) + np.log(on.calibration_["odds"]), axis=1
+    )
     np.testing.assert_allclose(on.predict_proba(X), expected, atol=1e-9)
-    losses = [-m.predict_log_proba(X)[np.arange(1400), SEPARATE][300:].mean() for m in (on, off)]
+    losses = [-m.predict_log_proba(X)[np.arange(1400), SEPARATE][700:].mean() for m in (on, off)]
     assert losses[0] < 0.95 * losses[1]
+    totals = [model.predict_proba(X[:700]).sum(axis=0) for model in (on, off)]
+    np.testing.assert_allclose(*totals, rtol=0.01)
     assert "WAIC and LOO are from before it" in on.summary().notes[-1]
 
 
@@ -81,9 +85,7 @@ def test_left_out_means_are_those_of_a_linear_model():
         hidden_layer_sizes=(), prior=Normal(1), n_warmup=100, n_draws=4000, **settings
     )
     fit = model.fit(rows, y)._fitted
-    left_out = leave_out(
-        fit.setup.model, fit.run.draws, fit.kept, Repeats.of(fit.kept), np.ones(40)
-    )
+    left_out = leave_out(fit.setup.model, fit.run.draws, fit.kept, np.full(40, -1), np.ones(40))
     found = left_out.map(lambda chunk: left_out.average(chunk.rows, chunk.outputs["location"].T))
     hat = rows @ np.linalg.solve(rows.T @ rows + np.eye(3), rows.T)
     leverage = hat.diagonal()
@@ -188,16 +190,24 @@ def measured_five_times():
     return X[unit], (SIGNAL + NOISE)[unit] + 0.5 * NOISE[900:]
 
 
-def test_repeated_measurements_count_for_less():
+def test_repeated_measurements_share_an_intercept():
     model = regressor(**BUDGET).fit(*measured_five_times())
     assert model.noise_correlation_ == pytest.approx(1 / 1.25, abs=0.12)
     assert 0.83 < held(model, X[100:900], (SIGNAL + np.hypot(1, 0.5) * NOISE)[100:900]) < 0.96
 
 
-def test_a_named_likelihood_is_told_of_repeated_measurements():
-    with pytest.warns(MisfitWarning, match="share about .* of their noise"):
-        model = regressor(likelihood="gaussian").fit(*measured_five_times())
+def test_a_named_prior_is_told_of_repeated_measurements():
+    with pytest.warns(MisfitWarning, match="seem to share their noise"):
+        model = regressor(prior="ard", **BUDGET | {"hidden_layer_sizes": (30,)}).fit(
+            *measured_five_times()
+        )
     assert model.noise_correlation_ == 0
+
+
+def test_naming_the_learned_likelihood_changes_nothing():
+    assert_same_draws(
+        *(regressor(likelihood=name).fit(*measured_five_times()) for name in ("auto", "learned"))
+    )
 
 
 @pytest.mark.parametrize(

@@ -44,10 +44,11 @@ def joined():
 
 
 def test_the_log_density_is_the_sum_of_the_heads():
-    target = NativePosterior(*joined())
+    model, data = joined()
+    target, prior = NativePosterior(model, data), NativePosterior(model, data.reweighted(1e-30))
 
     def expected(position):
-        draw, total = target.report(position[None]), -position @ position / 2
+        draw, total = target.report(position[None]), prior.density()(position)[0]
         outputs = target.network.outputs(draw, target.data.cells())
         for head, targets, own in zip(target.heads, target.targets, ROW_WEIGHTS, strict=True):
             chunk = head.chunk(outputs, head.parameters_in(draw))

@@ -1,6 +1,7 @@
 """Choosing, from the predictions for left-out rows, how to adjust those for new ones."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy import optimize, special
@@ -13,6 +14,9 @@ _POWER_RANGE, _MOST_NOISE, _LEAST_FLOOR = (np.exp(-2), np.exp(2)), 2.5, 0.1
 _LEAST_DENSITY = 1e-3  # Relative to a row's unadjusted one, so that no single row decides.
 # In prior deviations: the least adjustment that is worth a search, and the search's precision.
 _FIRST_STEP, _PRECISION = 0.4, 0.1
+# The log probability that an adjustment must gain, net of its price. Chance seldom gives so much.
+_LEAST_EVIDENCE = 2
+_TOTAL_TOLERANCE, _MOST_ROUNDS, _TINY = 2e-3, 20, 1e-200
 
 
 def most_probable(
@@ -20,7 +24,7 @@ def most_probable(
 ) -> float:
     """The factor between `least` and `most` whose gain in log likelihood is most worth its price.
 
-    Its logarithm has a normal prior. It is exactly one unless a first step pays.
+    Its logarithm has a normal prior. It is exactly one unless the evidence is clear.
     """
 
     def cost(log_factor: float) -> float:
@@ -30,7 +34,7 @@ def most_probable(
         if bound and cost(np.sign(bound) * _FIRST_STEP * spread) < 0:
             options = {"xatol": _PRECISION * spread}
             best = optimize.minimize_scalar(cost, bounds=sorted([0, bound]), options=options)
-            return round(float(np.exp(best.x)), 3)
+            return round(float(np.exp(best.x)), 3) if best.fun < -_LEAST_EVIDENCE else 1.0
     return 1.0
 
 
@@ -39,7 +43,8 @@ def best_power(probabilities: np.ndarray, left_out: LeftOut) -> float:
     logs, labels = np.log(probabilities.clip(1e-12)), left_out.response.y.astype(int)
 
     def log_likelihood(power: float) -> float:
-        chosen = special.log_softmax(power * logs, axis=1)[np.arange(len(logs)), labels]
+        adjusted = power * logs + np.log(balancing_odds(probabilities, power, left_out.counts))
+        chosen = special.log_softmax(adjusted, axis=1)[np.arange(len(logs)), labels]
         return left_out.counts @ chosen
 
     least, most = _POWER_RANGE
@@ -47,6 +52,42 @@ def best_power(probabilities: np.ndarray, left_out: LeftOut) -> float:
     at_one = log_likelihood(1)
     most = 1 if left_out.is_optimistic else most
     return most_probable(lambda power: log_likelihood(power) - at_one, spread, least, most)
+
+
+def balancing_odds(probabilities: np.ndarray, power: float, counts: np.ndarray) -> np.ndarray:
+    """The factor of each class's odds under which `power` leaves its total over these rows."""
+    wanted, odds = counts @ probabilities + _TINY, np.ones(probabilities.shape[1])
+    raised = (probabilities / probabilities.max(axis=1, keepdims=True)) ** power
+    for _ in range(_MOST_ROUNDS):  # iterative proportional fitting
+        ratios = wanted / (odds * ((counts / (raised @ odds)) @ raised) + _TINY)
+        if np.abs(ratios - 1).max() < _TOTAL_TOLERANCE:
+            break
+        odds *= ratios
+    return odds / odds[wanted.argmax()]
+
+
+def solve_for(
+    name: str,
+    neutral: float,
+    mean_under: Callable[[dict[str, float]], float],
+    wanted: float,
+    scale: float,
+) -> dict[str, float]:
+    """The adjustment that gives the mean prediction that is wanted, to a sliver of `scale`.
+
+    There is none if that needs none, or more than one unit.
+    """
+
+    @cache
+    def excess(value: float) -> float:
+        return (mean_under({name: value}) - wanted) / (scale or 1)
+
+    if not abs(excess(neutral)) > _TOTAL_TOLERANCE:
+        return {}
+    furthest = neutral - float(np.sign(excess(neutral)))
+    if not excess(neutral) * excess(furthest) < 0:
+        return {}
+    return {name: round(optimize.brentq(excess, neutral, furthest, xtol=_TOTAL_TOLERANCE), 3)}
 
 
 def best_noise_factors(

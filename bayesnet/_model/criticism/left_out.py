@@ -1,5 +1,6 @@
 """Predictions for training rows as if the fit had not seen them, from the draws in hand."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -20,6 +21,7 @@ class LeftOut:
     counts: np.ndarray  # each row's weight; together, the independent rows that they are worth
     is_exact: bool  # whether the rows really were left out, so that the draws weigh alike
     is_optimistic: bool = False  # whether the predictions are known to look too good
+    observed_mean: float = math.nan  # of y in all the training rows, of which these are a sample
     _mapped: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property

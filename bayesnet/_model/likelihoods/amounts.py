@@ -11,6 +11,7 @@ from scipy import special
 
 from ..chunk import Chunk
 from ..response import Response
+from .base import SURE_LOG_ODDS
 from .classes import Logit
 from .continuous import LocationScale
 from .quantities import NoiseOptions, by_row, refuse_rows
@@ -105,6 +106,10 @@ class HurdleLogNormal(LogNormal):
     @staticmethod
     def _chances(chunk: Chunk) -> np.ndarray:
         return 1 / (1 + np.exp(np.minimum(-by_row(chunk.outputs["nonzero"]), 600)))
+
+    def sure_of(self, chunk: Chunk, y: np.ndarray) -> dict[str, np.ndarray]:
+        of_amounts = super().sure_of(chunk, np.where(y > 0, y, math.exp(self.origin)))
+        return of_amounts | {"nonzero": np.where(y > 0, SURE_LOG_ODDS, -SURE_LOG_ODDS)}
 
     def monitored(self, chunk: Chunk, response: Response) -> np.ndarray:
         # The logarithm of the chance times the typical amount moves with both parts.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 
+SURE_LOG_ODDS = 6.0  # for what is known to hold in every row so far
+
+
 @dataclass(frozen=True)
 class ParameterPrior:
     """Independent normal distributions around zero."""
@@ -30,7 +33,7 @@ class ParameterPrior:
 @dataclass(frozen=True, eq=False)
 class Adjustable:
     # What calibration chose, by name. It bears on predictions alone, and each is one by default.
-    adjustments: dict[str, float] = field(default_factory=dict, kw_only=True)
+    adjustments: dict[str, Any] = field(default_factory=dict, kw_only=True)
 
 
 class Likelihood(Adjustable, ABC):
@@ -45,6 +48,8 @@ class Likelihood(Adjustable, ABC):
     # Whether its log loss goes on falling for as long as the fit grows sharper.
     can_separate: ClassVar[bool] = False
     has_fixed_dispersion: ClassVar[bool] = False  # whether the mean of y settles its variance
+    # Rows with the same inputs are copies, unless y differs this share as often as between any two.
+    least_varied: ClassVar[float] = 0.5
     # The draws that judging it takes, and the most draws times rows.
     judged_draws: ClassVar[float] = math.inf
     judged_values: ClassVar[int] = 1_000_000
@@ -64,6 +69,10 @@ class Likelihood(Adjustable, ABC):
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
         return cls(**{key: stored[key] for key in cls.stored_fields})
+
+    def adjusted(self, adjustments: dict[str, Any]) -> Self:
+        """For predicting. This one must have none yet."""
+        return replace(self, adjustments=adjustments)
 
     def labelled_as(self, other: Any) -> Self:
         """This likelihood, with the names that one of the same kind has for the same targets."""
@@ -110,6 +119,10 @@ class Likelihood(Adjustable, ABC):
     def named(self, parameters: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The parameters as users see them, each as (draws, ...)."""
         return {}
+
+    def noise_variance(self, parameters: dict[str, np.ndarray]) -> np.ndarray | float:
+        """That of a typical row under each draw, in the units of the outputs."""
+        return math.inf
 
     def for_outputs(self, n_outputs: int) -> Likelihood:
         """The same model of y for a user's network with this many outputs, if there is one."""
@@ -159,6 +172,10 @@ class Likelihood(Adjustable, ABC):
     def as_prediction(self, response: Response) -> np.ndarray:
         """The `mean_prediction` that would be exactly right."""
 
+    @abstractmethod
+    def sure_of(self, chunk: Chunk, y: np.ndarray) -> dict[str, np.ndarray]:
+        """Outputs that say that the chunk's rows have these values. They broadcast to its own."""
+
     def without_emphasis(self) -> Self:
         """As it would predict if no class weights had been given."""
         return self
@@ -172,8 +189,8 @@ class Likelihood(Adjustable, ABC):
         """The share of the variation of y that the mean prediction leaves."""
 
     @abstractmethod
-    def calibrate(self, left_out: LeftOut) -> dict[str, float]:
-        """The `adjustments` under which it predicts the left-out rows best."""
+    def calibrate(self, left_out: LeftOut, seen: LeftOut) -> dict[str, Any]:
+        """The `adjustments` that suit the left-out rows, and keep its totals for the `seen`."""
 
     @abstractmethod
     def check(self, left_out: LeftOut, names: list[str]) -> Check:

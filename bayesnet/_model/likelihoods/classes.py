@@ -10,12 +10,12 @@ import numpy as np
 from scipy import special
 
 from ..chunk import Chunk
-from ..criticism.calibration import best_power
+from ..criticism.calibration import balancing_odds, best_power
 from ..criticism.check import Check
 from ..criticism.classes import check_probabilities
 from ..criticism.left_out import LeftOut
 from ..response import Response
-from .base import Likelihood
+from .base import SURE_LOG_ODDS, Likelihood
 
 if TYPE_CHECKING:
     import torch
@@ -27,6 +27,7 @@ _BALANCING_ROUNDS, _TINY = 8, 1e-200
 class Classes(Likelihood):
     stored_fields = ("classes", "emphasis")
     can_separate = True
+    least_varied = 0.1  # Separate observations often have the same class.
 
     classes: np.ndarray
     # Each class's weight. It multiplies the odds that are predicted, and has no part in the fit.
@@ -65,9 +66,14 @@ class Classes(Likelihood):
         """Calibration raises the mean probabilities to this, before any class weights apply."""
         return self.adjustments.get("power", 1.0)
 
+    @property
+    def _odds(self) -> np.ndarray:
+        """It then multiplies each class's by this, which keeps that class's total as it was."""
+        return np.array(self.adjustments.get("odds", 1.0))
+
     def _sharpened(self, logs: np.ndarray) -> np.ndarray:
         """Of (rows, classes) log probabilities."""
-        logs = np.ascontiguousarray(self.power * logs)
+        logs = np.ascontiguousarray(self.power * logs + np.log(self._odds))
         logs -= logs.max(axis=1, keepdims=True)
         return logs - np.log(np.exp(logs).sum(axis=1, keepdims=True))
 
@@ -103,6 +109,11 @@ class Classes(Likelihood):
         chances = self.probabilities(chunk.outputs["logits"])[:, -self.n_outputs :]
         return (chances * (1 - chances)).mean(axis=0)
 
+    def sure_of(self, chunk: Chunk, y: np.ndarray) -> dict[str, np.ndarray]:
+        zeros, each = np.zeros((1, self.n_outputs, 1)), np.eye(len(self.classes))
+        by_class = np.array([self._shifted(zeros, SURE_LOG_ODDS * own)[0, :, 0] for own in each])
+        return {"logits": by_class[y.astype(int)].T}
+
     def as_prediction(self, response: Response) -> np.ndarray:
         return (response.y[:, None] == np.arange(len(self.classes))) * 1.0
 
@@ -119,11 +130,15 @@ class Classes(Likelihood):
 
         return left_out.map_once("probabilities", average)
 
-    def calibrate(self, left_out: LeftOut) -> dict[str, float]:
-        return {"power": best_power(self._left_out_probabilities(left_out), left_out)}
+    def calibrate(self, left_out: LeftOut, seen: LeftOut) -> dict[str, Any]:
+        power = best_power(self._left_out_probabilities(left_out), left_out)
+        if power == 1:
+            return {"power": power}
+        odds = balancing_odds(self._left_out_probabilities(seen), power, seen.counts)
+        return {"power": power, "odds": [float(f"{each:.4g}") for each in odds]}
 
     def check(self, left_out: LeftOut, names: list[str]) -> Check:
-        chances = self._left_out_probabilities(left_out) ** self.power
+        chances = self._left_out_probabilities(left_out) ** self.power * self._odds
         cure = "a larger network or a wider prior" if self.adjustments else "calibrate=True"
         return check_probabilities(chances / chances.sum(axis=1, keepdims=True), left_out, cure)
 

@@ -83,6 +83,11 @@ class LocationScale(Quantities):
         noise = "constant" if self.learns_noise else "as given"
         return f"{self.name}, with noise that {'varies by row' if self.varies else f'is {noise}'}"
 
+    def noise_variance(self, parameters: dict[str, np.ndarray]) -> np.ndarray | float:
+        if not self.learns_noise:
+            return math.exp(2 * self.log_noise)
+        return self._scales(typical_row(parameters))[:, 0] ** 2
+
     def _cure(self) -> str:
         if not self.learns_noise and self.measure == "densities":
             return "leave noise_scale=None, so that it is learned, or try likelihood='learned'"
@@ -107,6 +112,7 @@ class LocationScale(Quantities):
         return (y - self.origin) / self.unit
 
     def for_prediction(self, chunk: Chunk) -> Chunk:
+        chunk = super().for_prediction(chunk)
         if not self.varies:
             return chunk
         largest = math.log(self._most_noise / TYPICAL_NOISE) - chunk.parameters["noise_scale"]

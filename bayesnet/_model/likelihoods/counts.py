@@ -13,7 +13,7 @@ from scipy import special
 from ... import _core
 from ..chunk import Chunk
 from ..response import Response
-from .base import ParameterPrior
+from .base import SURE_LOG_ODDS, ParameterPrior
 from .noise import NOISE_SPREAD, TYPICAL_NOISE
 from .quantities import NoiseOptions, Quantities, by_row, refuse_rows
 
@@ -97,6 +97,9 @@ class Counts(Quantities):
     def for_prediction(self, chunk: Chunk) -> Chunk:
         location = np.minimum(chunk.outputs["location"], math.log(self.ceiling))
         return chunk.with_outputs(location=location)
+
+    def sure_of(self, chunk: Chunk, y: np.ndarray) -> dict[str, np.ndarray]:
+        return {"location": np.log(np.maximum(y, np.exp(-SURE_LOG_ODDS)))}
 
     def means(self, chunk: Chunk) -> np.ndarray:
         return np.exp(

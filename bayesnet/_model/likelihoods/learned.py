@@ -61,6 +61,7 @@ class Learned(Quantities):
     stored_fields = (
         *("measure", "origin", "unit", "varies", "least_noise", "log_noise"),
         *("shock_log_odds", "shock_ratio_log_odds", "usual_shock_ratio", "shock_reach", "strays"),
+        "holds_both_bounds",
     )
     learns_noise = True
 
@@ -81,6 +82,7 @@ class Learned(Quantities):
     # multiplies it by exp((reach * p**2)**2), so k e-folds more cost sqrt(k) prices in log prior.
     usual_shock_ratio: float = 4.0
     shock_reach: float = 0.0
+    holds_both_bounds: bool = False  # if y presses against either, as in release 0.3.0
 
     @classmethod
     def of(cls, response: Response, options: NoiseOptions) -> Self:
@@ -133,6 +135,26 @@ class Learned(Quantities):
         if self.n_pieces == 1:
             return ()
         return ("noise", "noise_floor") if has_floor else ("noise",)
+
+    def noise_variance(self, parameters: dict[str, np.ndarray]) -> np.ndarray:
+        return self._noise(typical_row(parameters)).variance[:, 0]
+
+    def adjusted(self, adjustments: dict[str, Any]) -> Self:
+        pieces = (
+            self.pieces.with_tail(adjustments["tail"]) if "tail" in adjustments else self.pieces
+        )
+        return replace(self, pieces=pieces, adjustments=adjustments)
+
+    @property
+    def _balance(self) -> tuple[str, float]:
+        return ("tail", 1.0) if self.pieces.has_open_tail else super()._balance
+
+    def sure_of(self, chunk: Chunk, y: np.ndarray) -> dict[str, np.ndarray]:
+        places = self.targets(Response.of(y))
+        warped = (self.anchors(places) @ self.levels(chunk.parameters).T).T
+        # A tie at an end stands for all that lies beyond it.
+        warped += (places[:, 1] == OPEN) * 1.0 - (places[:, 0] == -OPEN)
+        return super().sure_of(chunk, y) | {"location": warped}
 
     def _cure(self) -> str:
         more = "a larger network" if self.varies else "varying_noise=True"
@@ -294,6 +316,7 @@ class Learned(Quantities):
         return self._warped(self.for_prediction(chunk)).scaled_means().T
 
     def for_prediction(self, chunk: Chunk) -> Chunk:
+        chunk = super().for_prediction(chunk)
         if not self.varies:
             return chunk
         largest = math.log(_MOST_NOISE) - self.log_noise - chunk.parameters["noise_scale"]
@@ -301,7 +324,9 @@ class Learned(Quantities):
 
     def _warped(self, chunk: Chunk) -> Warped:
         shape, noise = self.warp.shape(chunk.parameters["warp"]), self._noise(chunk)
-        return Warped(self.pieces, self.unit, *shape, chunk.outputs["location"], noise)
+        return Warped(
+            self.pieces, self.unit, *shape, chunk.outputs["location"], noise, self.holds_both_bounds
+        )
 
     def means(self, chunk: Chunk) -> np.ndarray:
         warped = self._warped(chunk)

@@ -2,14 +2,14 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import stats
 
 from ..chunk import Chunk
-from ..criticism.calibration import best_noise_factors
+from ..criticism.calibration import best_noise_factors, solve_for
 from ..criticism.check import Check
 from ..criticism.left_out import LeftOut
 from ..criticism.quantities import check_distributions
@@ -18,6 +18,9 @@ from .base import Likelihood
 
 # A network's mean of a positive y is cut off at this many times the largest y that it has seen.
 _HEADROOM = 5
+# A sample of amounts usually lacks the largest ones, so a total may be predicted a bit higher.
+_MOST_EXCESS = 1.1
+_SURE_LOG_SCALE = -3.0  # of the noise where y is known, over that of a typical row
 _MOST_IDLE_DISTANCE = 100  # from the other values of y, in multiples of their range
 
 
@@ -87,6 +90,11 @@ class Quantities(Likelihood):
         """The `targets` of these values."""
         return y
 
+    def for_prediction(self, chunk: Chunk) -> Chunk:
+        if shift := self.adjustments.get("shift"):
+            return chunk.with_outputs(location=chunk.outputs["location"] + shift)
+        return chunk
+
     def monitored(self, chunk: Chunk, response: Response) -> np.ndarray:
         return chunk.outputs["location"]
 
@@ -132,6 +140,9 @@ class Quantities(Likelihood):
         aleatoric = np.broadcast_to(self.variances(chunk).mean(axis=1), len(means))
         return np.column_stack([means.mean(axis=1), aleatoric, means.var(axis=1)])
 
+    def sure_of(self, chunk: Chunk, y: np.ndarray) -> dict[str, np.ndarray]:
+        return {"location": self._standardized(y), "log_scale": np.array(_SURE_LOG_SCALE)}
+
     def as_prediction(self, response: Response) -> np.ndarray:
         return response.y[:, None]
 
@@ -140,18 +151,41 @@ class Quantities(Likelihood):
         ranks = stats.rankdata([self.mean_prediction(chunk)[:, 0], response.y], axis=1)
         return 1 - np.corrcoef(ranks)[0, 1] ** 2
 
-    def calibrate(self, left_out: LeftOut) -> dict[str, float]:
+    def calibrate(self, left_out: LeftOut, seen: LeftOut) -> dict[str, Any]:
         targets = self.targets(left_out.response)
 
         def log_densities(adjustments: dict[str, float]) -> np.ndarray:
-            adjusted = replace(self, adjustments=adjustments)
+            adjusted = self.adjusted(adjustments)
             return left_out.log_mean(
                 lambda chunk: adjusted.log_density(
                     adjusted.for_prediction(chunk), targets[chunk.rows]
                 )
             )
 
-        return best_noise_factors(self.adjustable, log_densities, left_out)
+        found = best_noise_factors(self.adjustable, log_densities, left_out)
+        return self._keeping_total(found, seen) if found else found
+
+    @property
+    def _balance(self) -> tuple[str, float]:
+        """The adjustment that lowers a total at the least cost, and its neutral value."""
+        return "shift", 0.0
+
+    def _keeping_total(self, found: dict[str, float], seen: LeftOut) -> dict[str, float]:
+        """Where y is skewed, both the noise and the doubt about its tail raise the mean."""
+        y, shares = seen.response.y, seen.counts / seen.counts.sum()
+
+        def mean(adjustments: dict[str, float]) -> float:
+            adjusted = self.adjusted(adjustments)
+            means = seen.map(lambda chunk: adjusted.mean_prediction(adjusted.for_prediction(chunk)))
+            return float(shares @ means[:, 0])
+
+        before, spread = mean({}), float(shares @ np.abs(y - shares @ y))
+        if any(factor != 1 for factor in found.values()):
+            found = found | solve_for("shift", 0.0, lambda more: mean(found | more), before, spread)
+        most = _MOST_EXCESS * seen.observed_mean
+        if y.min() >= 0 and before > most > 0:
+            found = found | solve_for(*self._balance, lambda more: mean(found | more), most, spread)
+        return found
 
     def check(self, left_out: LeftOut, names: list[str]) -> Check:
         return check_distributions(self, left_out, names, self._cure())

@@ -1,9 +1,10 @@
 """The range of y, cut into pieces. A place along them is a piece's index plus a share of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from .tally import ROUNDING
 
@@ -54,6 +55,19 @@ class Pieces:
     def widths(self) -> np.ndarray:
         """A tie has none, unless y comes in steps."""
         return np.diff(self.edges)
+
+    @property
+    def has_open_tail(self) -> bool:
+        """Whether y is an amount that can take any value in the upper half of the pieces."""
+        is_amount = self.bounds[0] >= 0 and np.isinf(self.bounds[1])
+        return bool(is_amount and not (self.step or self.is_tie[len(self) // 2 :].any()))
+
+    def with_tail(self, power: float) -> Self:
+        """With the upper half of the pieces drawn in by a Box-Cox transform, which one leaves."""
+        middle = self.edges[len(self) // 2]
+        size, upper = middle - self.edges[0], self.edges[len(self) // 2 :]
+        drawn_in = middle + size * special.boxcox1p((upper - middle) / size, power)
+        return replace(self, edges=np.append(self.edges[: len(self) // 2], drawn_in))
 
     def _place(self, y: np.ndarray) -> np.ndarray:
         piece = (np.searchsorted(self.edges, y, "right") - 1).clip(0, len(self) - 1)

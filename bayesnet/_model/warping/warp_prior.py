@@ -65,7 +65,8 @@ def warp_for(pieces: Pieces, tally: Tally) -> Warp:
     base -= np.median(base)
 
     order = np.arange(len(pieces)).clip(*np.flatnonzero(~rows.is_outer)[[0, -1]])
-    smooth = np.column_stack([_BLEND[1] * (slopes - np.median(slopes)), _POWER * bends])
+    # No row says how the pieces beyond them bend, and a free bend there would decide the mean.
+    smooth = np.column_stack([_BLEND[1] * (slopes - np.median(slopes)), _POWER * bends[order]])
     own = _OF_A_TIE * pieces.is_tie + _OF_A_GAP * rows.is_gap + 1e-2
     covariance = _SHARED**2 * np.exp(-np.abs(order[:, None] - order) / _SHARED_OVER)
     root = np.linalg.cholesky(covariance + smooth @ smooth.T + np.diag(own**2))
@@ -109,6 +110,9 @@ def _log_slopes(
     for end, tail in enumerate((plain[:5], plain[::-1][:5])):
         is_beyond = rows.is_outer & ((np.arange(len(pieces)) > plain[0]) == end)
         is_near = bends[is_beyond, 2 + end].sum() < -3
+        if is_near and pieces.bounds[end] > 0:
+            # That 1 or 100 is a bound is a guess. Only the last rows' own slope can confirm it.
+            continue
         bend = bends[:, 2 + end if is_near else end]
         # The tail goes on with the power that it had, which is at most that of a logarithm.
         centered = bend[tail] - bend[tail].mean()

@@ -33,6 +33,7 @@ class Warped:
     rises: np.ndarray
     locations: np.ndarray  # (draws, rows)
     noise: Noise
+    holds_both_bounds: bool = False  # of a proportion, if one does
 
     @cached_property
     def _scales(self) -> np.ndarray:
@@ -47,8 +48,7 @@ class Warped:
     def _reaches(self) -> np.ndarray:
         """(2, rows): how much of the way beyond either end of the pieces each row's y goes.
 
-        A bound holds, unless the warp is a line there and the output itself has crossed it. If y
-        is pressed against 0 or 1 and never passes either, it is a proportion, and both hold.
+        A bound holds, unless the warp is a line there and the output itself has crossed it.
         """
         pieces, reaches = self.pieces, np.empty((2, self.locations.shape[1]))
         reaches[:] = np.isinf(pieces.bounds)[:, None]
@@ -57,7 +57,8 @@ class Warped:
         slopes = pieces.widths / self.unit / self.rises.mean(axis=0).clip(1e-300)
         is_line = slopes[[0, -1]] > _LINE_LIKE * np.median(slopes[~pieces.is_tie])
         may_cross = is_line & np.isfinite(pieces.bounds) & ~pieces.is_capped
-        if pieces.bounds.tolist() in ([0, 1], [0, 100]) and not may_cross.all():
+        is_proportion = pieces.bounds.tolist() in ([0, 1], [0, 100])
+        if self.holds_both_bounds and is_proportion and not may_cross.all():
             return reaches
         for end, side in ((0, -1), (-1, 1)):
             if may_cross[end]:

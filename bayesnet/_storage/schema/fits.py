@@ -7,7 +7,7 @@ from ..._fitted.ensemble import EnsembleFit
 from ..._fitted.plan import Plan
 from ..._fitted.posterior import Findings, PosteriorFit
 from ..._fitted.predictor import Predictor
-from ..._fitted.setup import Given, Setup
+from ..._fitted.setup import Discounts, Given, Setup
 from ..._fitted.unseen import Unseen
 from ..._model.criticism.check import Check
 from ..._model.data import Data
@@ -15,6 +15,7 @@ from ..._model.heads import heads_of
 from ..._model.likelihoods import Likelihood
 from ..._model.model import Model, count_weights
 from ..._model.response import Response
+from ..._model.sets import OneValuedSets
 from ..._tables.encoder import Encoder
 from ...diagnostics import Criterion
 from . import parts
@@ -41,15 +42,18 @@ def describe_setup(setup: Setup) -> Document:
         "n_chains": setup.plan.n_chains,
         "standardize": setup.standardize,
         "row_weights": setup.row_weights,
-        "correlation": setup.correlation,
-        "held_out": setup.held_out,
+        "weight_factor": setup.weight_factor,
+        "one_valued": setup.one_valued
+        and {"sets": parts.describe_sets(setup.one_valued.sets), "y": setup.one_valued.y},
+        "discounts": setup.discounts
+        and {"correlation": setup.discounts.correlation, "held_out": setup.discounts.held_out},
         "most_gradients": setup.plan.most_gradients,
         "shortens_trajectories": setup.plan.shortens_trajectories,
     }
 
 
 def build_setup(setup: Document) -> Setup:
-    given = setup["given"]
+    given, known, discounts = setup["given"], setup["one_valued"], setup["discounts"]
     return Setup(
         given=Given(
             given["table"],
@@ -74,13 +78,19 @@ def build_setup(setup: Document) -> Setup:
         ),
         standardize=setup["standardize"],
         row_weights=setup["row_weights"],
-        correlation=setup["correlation"],
-        held_out=setup["held_out"],
+        weight_factor=setup["weight_factor"],
+        one_valued=known and OneValuedSets(parts.build_sets(known["sets"]), known["y"]),
+        discounts=discounts and Discounts(discounts["correlation"], discounts["held_out"]),
     )
 
 
 def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
-    rows = {"values": fit.kept.values, "y": fit.kept.response.y, "weights": fit.kept.row_weights}
+    rows = {
+        "values": fit.kept.values,
+        "y": fit.kept.response.y,
+        "weights": fit.kept.row_weights,
+        "samples_evenly": fit.kept.samples_evenly,
+    }
     if isinstance(fit, EnsembleFit):
         return {
             "kind": "ensemble",
@@ -110,8 +120,10 @@ def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
             "cells": fit.unseen.cells,
             "quantiles": fit.unseen.quantiles,
             "precision": fit.unseen.precision,
+            "doubts": fit.unseen.doubts,
         },
         "calibration": fit.calibration,
+        "noise_correlation": fit.noise_correlation,
         "check": {
             "figures": list(map(list, fit.check.figures.items())),
             "problems": fit.check.problems,
@@ -141,14 +153,25 @@ def build_fit(fit: Document) -> PosteriorFit | EnsembleFit:
     findings = fit["findings"] and Findings(
         fit["findings"]["importances"], fit["findings"]["misfit"]
     )
-    unseen = fit["unseen"] and Unseen(*map(fit["unseen"].get, ("cells", "quantiles", "precision")))
+    unseen = fit["unseen"] and Unseen(
+        *map(fit["unseen"].get, ("cells", "quantiles", "precision", "doubts"))
+    )
     check = Check(dict(fit["check"]["figures"]), fit["check"]["problems"])
     run = build_run(fit["run"])
     return PosteriorFit(
-        setup, kept, run, mixing, *criteria, unseen, fit["calibration"], check, findings
+        setup,
+        kept,
+        run,
+        mixing,
+        *criteria,
+        unseen,
+        fit["calibration"],
+        check,
+        findings,
+        fit["noise_correlation"],
     )
 
 
 def _build_rows(rows: Document, encoder: Encoder, likelihood: Likelihood) -> Data:
     response = Response.of(rows["y"], rows["weights"], likelihood.of_rates)
-    return Data(rows["values"], encoder.coding, (response,))
+    return Data(rows["values"], encoder.coding, (response,), rows["samples_evenly"])

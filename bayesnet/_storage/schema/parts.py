@@ -7,6 +7,7 @@ from ..._model.layout import Block, Features, Hyperparameters, Layout, Role, Ten
 from ..._model.likelihoods import BY_NAME, Likelihood
 from ..._model.model import Network
 from ..._model.perceptron import Perceptron
+from ..._model.sets import Sets
 from ..._model.torch_prior import TorchPrior
 from ..._tables.categories import Categories
 from ..._tables.encoder import Encoder
@@ -28,6 +29,7 @@ def describe_encoder(encoder: Encoder) -> Document:
         "mean": encoder.mean,
         "scale": encoder.scale,
         "ignored": list(encoder.ignored),
+        "ranges": encoder.ranges,
     }
 
 
@@ -42,6 +44,7 @@ def build_encoder(encoder: Document) -> Encoder:
         mean=encoder["mean"],
         scale=encoder["scale"],
         ignored=tuple(encoder["ignored"]),
+        ranges=encoder["ranges"],
     )
 
 
@@ -55,6 +58,7 @@ def describe_network(network: Network) -> Document:
             "basis": network.basis and _describe_basis(network.basis),
             "skips": network.skips,
             "varies_noise": bool(network.n_noise_outputs),
+            "sets": [describe_sets(sets) for sets in network.sets],
         }
     return {
         "kind": "module",
@@ -76,6 +80,7 @@ def build_network(network: Document) -> Network:
             network["basis"] and _build_basis(network["basis"]),
             network["skips"],
             int(network["varies_noise"]),
+            tuple(map(build_sets, network["sets"])),
         )
     from ..._model.module import ModuleNetwork
 
@@ -90,6 +95,14 @@ def build_network(network: Document) -> Network:
     return built if network["behaviour"] is not None else built.probed()
 
 
+def describe_sets(sets: Sets) -> Document:
+    return {"cells": sets.cells, "keys": sets.keys, "places": sets.places, "sizes": sets.sizes}
+
+
+def build_sets(sets: Document) -> Sets:
+    return Sets(sets["cells"], sets["keys"], sets["places"], sets["sizes"])
+
+
 def _describe_basis(basis: Basis) -> Document:
     return {
         "knots": basis.knots,
@@ -98,6 +111,8 @@ def _describe_basis(basis: Basis) -> Document:
         "reaches": basis.reaches,
         "curve_inputs": basis.curve_inputs,
         "tail_inputs": basis.tail_inputs,
+        "wave_inputs": basis.wave_inputs,
+        "wave_bands": basis.wave_bands,
         "variance": basis.variance,
         "is_robust": basis.is_robust,
         "lines": [basis.lines.data, basis.lines.indices, basis.lines.indptr],
@@ -105,7 +120,9 @@ def _describe_basis(basis: Basis) -> Document:
 
 
 def _build_basis(basis: Document) -> Basis:
-    n_features = sum(len(basis[key]) for key in ("references", "curve_inputs", "tail_inputs"))
+    n_features = sum(
+        len(basis[key]) for key in ("references", "curve_inputs", "tail_inputs", "wave_inputs")
+    )
     lines = sparse.csr_array(
         tuple(basis["lines"]), (len(basis["lines"][2]) - 1, n_features), copy=True
     )
@@ -117,6 +134,8 @@ def _build_basis(basis: Document) -> Basis:
         reaches=basis["reaches"],
         curve_inputs=basis["curve_inputs"],
         tail_inputs=basis["tail_inputs"],
+        wave_inputs=basis["wave_inputs"],
+        wave_bands=basis["wave_bands"],
         variance=basis["variance"],
         is_robust=basis["is_robust"],
         lines=lines,

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..._chains.run import Run
-from ..._model.shear import Shear
+from ..._model.shear import Rescaling, Shear
 from ...samplers._adaptation import DualAveraging
 from ...samplers._chain import Chain
 from ...samplers._metrics import Metric
@@ -47,6 +47,16 @@ def _describe_shear(shear: Shear) -> Document:
         "offset": shear.offset,
         "response": shear.response,
         "covariance": shear.covariance,
+        "rescaling": shear.rescaling and _describe_rescaling(shear.rescaling),
+    }
+
+
+def _describe_rescaling(rescaling: Rescaling) -> Document:
+    return {
+        "coordinate": rescaling.coordinate,
+        "n_fixed": rescaling.n_fixed,
+        "axes": rescaling.axes,
+        "shares": rescaling.shares,
     }
 
 
@@ -58,6 +68,7 @@ def _build_shear(shear: Document) -> Shear:
         offset=shear["offset"],
         response=shear["response"],
         covariance=shear["covariance"],
+        rescaling=shear["rescaling"] and Rescaling(**shear["rescaling"]),
     )
 
 

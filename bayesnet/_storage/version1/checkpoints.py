@@ -14,7 +14,7 @@ import numpy as np
 from ..._chains.run import Run
 from ..._densities.base import Target
 from ..._fitted.predictor import rows_to_keep
-from ..._fitted.setup import Setup
+from ..._fitted.setup import Discounts, Setup
 from ..._model.data import Data
 from ..._model.heads import heads_of
 from ..._model.likelihoods import Gaussian, Likelihood, StudentT
@@ -71,7 +71,9 @@ def _set_up(call: Call) -> tuple[Setup, Data]:
     values = encoder.raw_values(call.table)
     encoder = encoder.scaled(values, call.weights, now.standardize, robust=False)
     response = Response.of(call.observed, call.weights, likelihood.of_rates)
-    data = Data(encoder.complete_all(values, call.table), encoder.coding, (response,))
+    data = Data(
+        encoder.complete_all(values, call.table), encoder.coding, (response,), samples_evenly=True
+    )
     network = _network(call, data.coding.n_inputs, likelihood)
     # Where it is not in its full form, the default prior is ARD, which was the default then.
     inputs = Inputs(False, 1, encoder.is_indicator, encoder.groups, is_regression=False)
@@ -80,7 +82,15 @@ def _set_up(call: Call) -> tuple[Setup, Data]:
     model = Model(network, (likelihood,), layout, now.model.dtype)
     sampler = NUTS() if str(call.arguments.sampler) == "auto" else now.plan.sampler
     plan = replace(now.plan, sampler=sampler, shortens_trajectories=False)
-    return Setup(now.given, plan, encoder, model, now.standardize, call.weights), data
+    return Setup(
+        now.given,
+        plan,
+        encoder,
+        model,
+        now.standardize,
+        call.weights,
+        discounts=Discounts(0.0, None),
+    ), data
 
 
 def _likelihood(call: Call) -> Likelihood:

@@ -59,7 +59,7 @@ def _fill_in_priors(parameters: dict[str, Any], state: dict[str, Any], code: Cod
 
 def require_same_module(fit: PosteriorFit, text: str) -> None:
     """The file has no outputs of the module, but its WAIC has each row's mean likelihood."""
-    waic, rows = fit.waic, fit.kept.spaced_rows(32)
+    waic, rows = fit.waic, fit.kept.sample(32)
     in_sample = waic.pointwise + waic.penalty
     if len(fit.kept) < len(in_sample):
         in_sample = in_sample[evenly_spaced(waic.weights, 1000)]

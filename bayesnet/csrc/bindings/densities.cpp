@@ -52,7 +52,7 @@ std::unique_ptr<Density<T>> interruptible(Density<T>* density, py::object check)
 template <class T>
 std::shared_ptr<Data<T>> make_data(const py::object& network, const py::array& inputs,
                                    const py::object& coding, const Array<double>& targets,
-                                   const Array<double>& row_weights) {
+                                   const Array<double>& row_weights, const Array<Index>& sets) {
   const bool is_double = inputs.dtype().equal(py::dtype::of<double>());
   require(inputs.ndim() == 2 && (is_double || inputs.dtype().equal(py::dtype::of<float>())),
           "The inputs must be a float32 or float64 matrix.");
@@ -71,10 +71,12 @@ std::shared_ptr<Data<T>> make_data(const py::object& network, const py::array& i
     require(each->ndim() == 2 && each->shape(0) == matrix.n_rows && each->shape(1) > 0,
             "targets and row_weights must have a line of values for each row.");
   }
+  Network described = to_network(network, coding);
+  require_shape(sets, {matrix.n_rows, Index(described.intercepts.size())}, "sets");
   return std::make_shared<Data<T>>(
-      to_network(network, coding), matrix, std::move(mean), std::move(scale), targets.data(),
-      targets.shape(1), row_weights.data(), row_weights.shape(1),
-      std::make_shared<py::tuple>(py::make_tuple(inputs, targets, row_weights)));
+      std::move(described), matrix, std::move(mean), std::move(scale), targets.data(),
+      targets.shape(1), row_weights.data(), row_weights.shape(1), sets.data(),
+      std::make_shared<py::tuple>(py::make_tuple(inputs, targets, row_weights, sets)));
 }
 
 template <class T>
@@ -139,7 +141,7 @@ void bind(py::module_& module) {
       .def("__call__", evaluate<T>, "position"_a, "rows"_a = py::none(), "gradient"_a = true)
       .def_property_readonly("n_gradients", [](Density<T>& self) { return self.n_gradients; });
   module.def("data", make_data<T>, "network"_a, "inputs"_a, "coding"_a, "targets"_a,
-             "row_weights"_a);
+             "row_weights"_a, "sets"_a);
   module.def(
       "callback",
       [](py::function function, Index dimension, Index n_rows, py::object check) {

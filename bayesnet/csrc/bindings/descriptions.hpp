@@ -33,8 +33,11 @@ inline Placement to_placement(const py::handle& placement) {
     patches.push_back({at[0], at[1], at[2], at[3], at[4]});
   }
   return {field<Index>(placement, "n_weights"),
-          field<std::vector<std::array<Index, 2>>>(placement, "layers"), std::move(patches),
-          field<Index>(placement, "n_skipping"), field<Index>(placement, "n_additive")};
+          field<std::vector<std::array<Index, 2>>>(placement, "layers"),
+          std::move(patches),
+          field<Index>(placement, "n_skipping"),
+          field<Index>(placement, "n_additive"),
+          field<std::vector<std::array<Index, 2>>>(placement, "intercepts")};
 }
 
 inline Network to_network(const py::handle& network, const py::handle& coding) {
@@ -129,6 +132,7 @@ inline std::shared_ptr<Prior> to_prior(const py::handle& layout) {
         {to_enum<Hyperprior>(factor.attr("family"), {{"log_normal", Hyperprior::log_normal},
                                                      {"inverse_gamma", Hyperprior::inverse_gamma},
                                                      {"half_cauchy", Hyperprior::half_cauchy},
+                                                     {"half_normal", Hyperprior::half_normal},
                                                      {"indicator", Hyperprior::indicator}}),
          field<Index>(factor, "offset"), field<Index>(factor, "size"),
          field<double>(factor, "first"), field<double>(factor, "second")});
@@ -152,10 +156,26 @@ std::optional<Shear<T>> to_shear(const py::handle& shear, const py::object& dire
   require_shape(offset, {n_outputs, count}, "A shear's offset");
   require_shape(response, {n_outputs, count, count}, "A shear's response");
   require_shape(covariance, {n_outputs, count, count}, "A shear's covariance");
-  return Shear<T>(
-      {field<Index>(shear, "start"), basis.shape(1), count, basis.data(), outputs.data(),
-       curvatures.data(), offset.data(), response.data(), covariance.data()},
-      data.tiling, n_outputs);
+  ShearArrays<T> arrays{field<Index>(shear, "start"),
+                        basis.shape(1),
+                        count,
+                        basis.data(),
+                        outputs.data(),
+                        curvatures.data(),
+                        offset.data(),
+                        response.data(),
+                        covariance.data()};
+  const py::object rescaling = shear.attr("rescaling");
+  if (rescaling.is_none()) return Shear<T>(arrays, data.tiling, n_outputs);
+  const Array<double> axes(rescaling.attr("axes")), shares(rescaling.attr("shares"));
+  require_shape(axes, {n_outputs, count, count}, "A shear's axes");
+  require_shape(shares, {n_outputs, count}, "A shear's shares");
+  arrays.scale = field<Index>(rescaling, "coordinate");
+  arrays.n_fixed = field<Index>(rescaling, "n_fixed");
+  require(arrays.scale >= 0 && arrays.n_fixed >= 0 && arrays.n_fixed <= count,
+          "A shear's rescaling is out of range.");
+  arrays.axes = axes.data(), arrays.shares = shares.data();
+  return Shear<T>(arrays, data.tiling, n_outputs);
 }
 
 }  // namespace bayesnet

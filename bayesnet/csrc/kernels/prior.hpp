@@ -197,6 +197,10 @@ double pull_hyperparameters(const Hyperparameters& factor, const T* position, co
     } else if (factor.family == Hyperprior::half_cauchy) {
       value = x - softplus(T(2) * (x - log_scale), slope);
       slope = T(1) - T(2) * slope;
+    } else if (factor.family == Hyperprior::half_normal) {
+      const Vec<T> square = exponential(T(2) * x) / (first * first);
+      value = x - T(0.5) * square;
+      slope = T(1) - square;
     }
     for (Index lane = end - i; lane < kLanes<T>; ++lane) value[lane] = 0;
     total += sum_lanes(value);

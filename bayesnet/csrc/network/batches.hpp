@@ -30,13 +30,13 @@ class Batches {
     const Tiling<T> tiling(rows.count);
     const bool is_kept = batch < Index(kept_.size());
     if (is_kept && kept_[batch].is_packed.load(std::memory_order_acquire)) {
-      for (const PackedTile<T>& tile : kept_[batch].tiles) visit(tile.view());
+      for (const PackedTile<T>& tile : kept_[batch].tiles) visit(tile);
       return;
     }
     std::vector<PackedTile<T>> copies;  // Unlike the scratch tile, they have no room to spare.
     for (Index tile = 0; tile < tiling.n_tiles; ++tile) {
       data->pack(rows, tiling, tile, double(count), scratch);
-      visit(scratch.view());
+      visit(scratch);
       if (is_kept) copies.push_back(scratch);
     }
     if (is_kept && !kept_[batch].is_claimed.exchange(true)) {

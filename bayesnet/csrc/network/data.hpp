@@ -22,7 +22,7 @@ class Data {
  public:
   Data(Network network, RawMatrix inputs, std::vector<double> mean, std::vector<double> scale,
        const double* targets, Index n_targets, const double* row_weights, Index n_heads,
-       std::shared_ptr<void> owner)
+       const Index* sets, std::shared_ptr<void> owner)
       : network(std::move(network)),
         tiling(inputs.n_rows),
         n_targets(n_targets),
@@ -32,9 +32,15 @@ class Data {
         inverse_scale_(std::move(scale)),
         targets_(targets),
         row_weights_(row_weights),
+        sets_(sets),
         owner_(std::move(owner)) {
     require(inputs.n_columns == this->network.coding().n_cells(),
             "The data does not match the cells.");
+    const auto& intercepts = this->network.intercepts;
+    for (Index i = 0; i < inputs.n_rows * Index(intercepts.size()); ++i) {
+      require(sets[i] >= kAbsent && sets[i] < intercepts[i % intercepts.size()][1],
+              "A row's set is out of range.");
+    }
     for (double& value : inverse_scale_) value = 1 / value;
   }
 
@@ -58,6 +64,11 @@ class Data {
     for (Index lane = 0; lane < size; ++lane) {
       packed.set_outcome(lane, targets_ + row_at(lane) * n_targets,
                          row_weights_ + row_at(lane) * n_heads, boost);
+      const Index* set = sets_ + row_at(lane) * Index(network.intercepts.size());
+      for (const auto& [offset, n_sets] : network.intercepts) {
+        if (*set != kAbsent) packed.add_intercept(lane, offset + *set * network.n_last_units());
+        ++set;
+      }
     }
   }
 
@@ -91,6 +102,7 @@ class Data {
   RawMatrix inputs_;
   std::vector<double> mean_, inverse_scale_;
   const double *targets_, *row_weights_;
+  const Index* sets_;  // (rows, the network's intercepts), with kAbsent for a row that has none
   std::shared_ptr<void> owner_;  // keeps the borrowed arrays alive
   mutable std::mutex packing_;
   mutable std::atomic<bool> is_packed_{false};

@@ -30,6 +30,9 @@ struct Placement {
   std::vector<std::array<Index, 2>> layers;  // the offsets of the weights, and of any biases
   std::vector<Patch> patches;                // The row after the last feature is the constant's.
   Index n_skipping, n_additive;
+  // For each way of putting the rows in sets, the offset of a (sets, last units) matrix, and its
+  // sets.
+  std::vector<std::array<Index, 2>> intercepts;
 };
 
 class Network {
@@ -37,6 +40,7 @@ class Network {
   Network(Coding coding, const std::vector<Index>& widths, Activation activation,
           std::optional<Basis> features, Placement placement)
       : basis(std::move(features)),
+        intercepts(std::move(placement.intercepts)),
         coding_(std::move(coding)),
         patches_(std::move(placement.patches)),
         activation_(activation),
@@ -74,6 +78,10 @@ class Network {
     }
     n_scratch_lines_ += table_.n_additive;
     if (basis) take_up_features();
+    for (const auto& [offset, n_sets] : intercepts) {
+      require(n_sets > 0 && n_sets <= kLargestSize, "The number of sets is out of range.");
+      require_inside(offset, n_sets, n_last_units());
+    }
   }
 
   NetworkView view() const { return {layers_.data(), Index(layers_.size()), activation_, table_}; }
@@ -89,6 +97,7 @@ class Network {
   const std::vector<Patch>& patches() const { return patches_; }
 
   const std::optional<Basis> basis;
+  const std::vector<std::array<Index, 2>> intercepts;
 
  private:
   void require_inside(Index offset, Index n_rows, Index n_columns) const {
@@ -156,6 +165,7 @@ class PackedTile {
     n_rows_ = tiling.size(tile), stride_ = tiling.stride;
     n_dense_ = network.basis ? 0 : network.n_inputs();
     n_heads_ = n_heads, n_targets_ = n_targets;
+    intercepts_.clear();
     lines_.resize((n_dense_ + n_heads + n_targets) * stride_);
     for (Index i = 0; i < n_dense_ + n_heads + n_targets; ++i) {
       std::fill(&lines_[i * stride_] + (i < n_dense_ ? n_rows_ : 0), &lines_[i * stride_] + stride_,
@@ -190,6 +200,23 @@ class PackedTile {
     for (Index i = 0; i < n_targets_; ++i) lane[(n_heads_ + i) * stride_] = T(targets[i]);
   }
 
+  // The row has the intercepts that lie at this offset in the weights.
+  void add_intercept(Index row, Index offset) {
+    intercepts_.push_back({Offset(row), Offset(offset)});
+  }
+
+  void add_intercepts(const T* weights, Index n_units, T* outputs) const {
+    for (Index unit = 0; unit < n_units; ++unit, outputs += stride_) {
+      for (const auto& [row, offset] : intercepts_) outputs[row] += weights[offset + unit];
+    }
+  }
+
+  void pull_intercepts(const T* derivatives, Index n_units, T* gradient) const {
+    for (Index unit = 0; unit < n_units; ++unit, derivatives += stride_) {
+      for (const auto& [row, offset] : intercepts_) gradient[offset + unit] += derivatives[row];
+    }
+  }
+
   Tile<T> view() const {
     const T* row_weights = lines_.data() + n_dense_ * stride_;
     return {lines_.data(),  row_weights,    row_weights + n_heads_ * stride_, n_rows_, stride_,
@@ -199,6 +226,7 @@ class PackedTile {
  private:
   Buffer<T> lines_;
   SparseMatrix<T> by_row_, by_line_;
+  std::vector<std::array<Offset, 2>> intercepts_;
   Index n_rows_ = 0, stride_ = 0, n_dense_ = 0, n_heads_ = 0, n_targets_ = 0;
 };
 

@@ -32,6 +32,9 @@ class Posterior final : public Density<T> {
     require(!shear_ || (shear_->start >= 0 && shear_->start <= network_.n_weights() &&
                         shear_->end() <= network_.n_weights()),
             "The shear does not match the network's weights.");
+    require(!shear_ || shear_->scale == kAbsent ||
+                (shear_->scale >= prior_->n_weights() && shear_->scale < this->dimension),
+            "The shear's learned scale is not one of the prior's.");
     for (Buffer<T>* buffer : {&values_, &scales_, &unwanted_}) buffer->resize(this->dimension);
     slabs_.assign(n_slabs_, {0, Buffer<T>(this->dimension), Buffer<T>(network_.table_size()),
                              Buffer<T>(shear_ ? shear_->size : 0), Buffer<T>(n_warp_values)});
@@ -91,7 +94,7 @@ class Posterior final : public Density<T> {
     } else if (shear_) {
       total = sum_sheared(position);
     } else {
-      sweep([&](Index, const Tile<T>& tile, Slab& slab, Member& member) {
+      sweep([&](Index, const PackedTile<T>& tile, Slab& slab, Member& member) {
         pass(tile, slab, member);
       });
     }
@@ -138,17 +141,29 @@ class Posterior final : public Density<T> {
     }
   }
 
+  T* forward(const PackedTile<T>& tile, const Scratch<T>& scratch) const {
+    T* outputs = kernels<T>().forward(network_.view(), weights_, tile.view(), scratch);
+    tile.add_intercepts(weights_.layers, network_.n_last_units(), outputs);
+    return outputs;
+  }
+
+  // From the derivatives that have replaced the outputs.
+  void backward(const PackedTile<T>& tile, const T* derivatives, const Scratch<T>& scratch,
+                Slab& slab) const {
+    tile.pull_intercepts(derivatives, network_.n_last_units(), slab.pull.data());
+    kernels<T>().backward(network_.view(), weights_.layers, tile.view(), scratch, slab.gradient());
+  }
+
   // There and back, while the tile is in cache.
-  void pass(const Tile<T>& tile, Slab& slab, Member& member) const {
+  void pass(const PackedTile<T>& tile, Slab& slab, Member& member) const {
     const Scratch<T> scratch{member.lines.data(), member.work.data()};
-    observe(tile, kernels<T>().forward(network_.view(), weights_, tile, scratch), slab);
-    if (wants_gradient_) {
-      kernels<T>().backward(network_.view(), weights_.layers, tile, scratch, slab.gradient());
-    }
+    T* outputs = forward(tile, scratch);
+    observe(tile.view(), outputs, slab);
+    if (wants_gradient_) backward(tile, outputs, scratch, slab);
   }
 
   void sum_minibatch(Rows rows) {
-    const auto add = [&](const Tile<T>& tile) { pass(tile, slabs_[0], members_[0]); };
+    const auto add = [&](const PackedTile<T>& tile) { pass(tile, slabs_[0], members_[0]); };
     if (!rows.indices) {
       require(batches_ != nullptr, "The data has not been cut into batches.");
       return batches_->visit(rows.batch, minibatch_, add);
@@ -156,7 +171,7 @@ class Posterior final : public Density<T> {
     const Tiling<T> tiling(rows.count);
     for (Index tile = 0; tile < tiling.n_tiles; ++tile) {
       data_->pack(rows, tiling, tile, double(this->n_rows) / rows.count, minibatch_);
-      add(minibatch_.view());
+      add(minibatch_);
     }
   }
 
@@ -174,27 +189,29 @@ class Posterior final : public Density<T> {
       return add_up(&Slab::projections, n_slabs_);
     };
     const T* weighed =
-        projecting([&](Index index, const Tile<T>& tile, Slab& slab, Member& member) {
-          kernels<T>().forward(network_.view(), weights_, tile, {lines(index), member.work.data()});
-          shear_->weigh(index, tile, outputs(index), member.lines.data(), slab.projections.data());
+        projecting([&](Index index, const PackedTile<T>& tile, Slab& slab, Member& member) {
+          forward(tile, {lines(index), member.work.data()});
+          shear_->weigh(index, tile.view(), outputs(index), member.lines.data(),
+                        slab.projections.data());
         });
     shear_->take(weighed);
     for (const Head<T>& head : heads_) {
       if (head.warp)
         shear_->anchor(head.observation.first_output, head.anchors, head.warp->levels());
     }
-    const double change = shear_->solve(position);
-    const T* projected = projecting([&](Index index, const Tile<T>& tile, Slab& slab, Member&) {
-      shear_->correct(index, tile, outputs(index));
-      observe(tile, outputs(index), slab);
-      if (wants_gradient_) shear_->project(index, tile, outputs(index), slab.projections.data());
-    });
+    const double change = shear_->solve(position, values_.data());
+    const T* projected =
+        projecting([&](Index index, const PackedTile<T>& tile, Slab& slab, Member&) {
+          shear_->correct(index, tile.view(), outputs(index));
+          observe(tile.view(), outputs(index), slab);
+          if (wants_gradient_)
+            shear_->project(index, tile.view(), outputs(index), slab.projections.data());
+        });
     if (!wants_gradient_) return change;
-    shear_->solve_back(projected);
-    sweep([&](Index index, const Tile<T>& tile, Slab& slab, Member& member) {
-      shear_->correct_back(index, tile, member.lines.data(), outputs(index));
-      kernels<T>().backward(network_.view(), weights_.layers, tile,
-                            {lines(index), member.work.data()}, slab.gradient());
+    shear_->solve_back(projected, slabs_[0].pull.data());
+    sweep([&](Index index, const PackedTile<T>& tile, Slab& slab, Member& member) {
+      shear_->correct_back(index, tile.view(), member.lines.data(), outputs(index));
+      backward(tile, outputs(index), {lines(index), member.work.data()}, slab);
     });
     return change;
   }
@@ -208,7 +225,7 @@ class Posterior final : public Density<T> {
     const auto share = [&](Index member) {
       for (Index slab = member; slab < n_slabs_; slab += n_members) {
         for (Index i = slab * n_tiles / n_slabs_; i < (slab + 1) * n_tiles / n_slabs_; ++i) {
-          visit(i, tiles[i].view(), slabs_[slab], members_[member]);
+          visit(i, tiles[i], slabs_[slab], members_[member]);
         }
       }
     };

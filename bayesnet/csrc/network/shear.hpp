@@ -8,8 +8,18 @@
 //
 // This is linear in z and otherwise depends on the other coordinates alone, so its Jacobian is
 // constant. Under a warp, each row's warped y is first taken from g; B'W times that is a matrix,
-// `anchors`, times the warp's levels. bayesnet/_model/shear.py says how the matrices are chosen.
+// `anchors`, times the warp's levels.
+//
+// If the skip path has a learned scale, let R and D be the diagonal matrices that depend on it, and
+// e the right side above, plus covariance (z - z / R). Then the outputs move by B c, and u by V c /
+// R:
+//
+//     c = axes (D D e + (D - D D) (response + covariance) z).
+//
+// bayesnet/_model/shear.py says why, and how the matrices are chosen.
 #pragma once
+
+#include <cmath>
 
 #include "network.hpp"
 
@@ -22,7 +32,9 @@ struct ShearArrays {
   const T* basis;                            // (m, n_coordinates)
   const T *directions, *curvatures;          // (m, rows) and (k, rows)
   const double* offset;                      // (k, m)
-  const double *response, *covariance;       // (k, m, m), symmetric
+  const double *response, *covariance;       // (k, m, m)
+  Index scale = kAbsent, n_fixed = 0;        // the scale's coordinate; directions that lack it
+  const double *axes = nullptr, *shares = nullptr;  // (k, m, m) and (k, m)
 };
 
 template <class T>
@@ -31,7 +43,9 @@ class Shear {
   Shear(const ShearArrays<T>& arrays, const Tiling<T>& tiling, Index n_outputs)
       : start(arrays.start),
         size(arrays.n_directions * n_outputs),
+        scale(arrays.scale),
         n_outputs_(n_outputs),
+        n_fixed_(arrays.n_fixed),
         n_coordinates_(arrays.n_coordinates),
         count_(arrays.n_directions),
         tile_size_((count_ + n_outputs) * tiling.stride),
@@ -40,11 +54,17 @@ class Shear {
         coordinates_(n_coordinates_),
         amounts_(size),
         offset_(arrays.offset, arrays.offset + size),
-        response_(arrays.response, arrays.response + size * count_),
-        covariance_(arrays.covariance, arrays.covariance + size * count_),
+        response_(matrices(arrays.response)),
+        covariance_(matrices(arrays.covariance)),
         along_(size),
         correction_(size),
-        sums_(size) {
+        sums_(size),
+        inverses_(size, 1.0) {
+    if (scale != kAbsent) {
+      axes_ = matrices(arrays.axes);
+      shares_.assign(arrays.shares, arrays.shares + size);
+      for (Buffer<double>* each : {&widths_, &turned_, &rotated_, &spare_}) each->resize(size);
+    }
     for (Index tile = 0; tile < tiling.n_tiles; ++tile) {
       for (Index j = 0; j < count_ + n_outputs; ++j) {
         const T* source = j < count_ ? arrays.directions + j * tiling.n_rows
@@ -78,9 +98,8 @@ class Shear {
     }
   }
 
-  // Finds c, and returns what it adds to the log prior.
-  double solve(const T* position) {
-    double change = 0;
+  // Finds c, and returns what it adds to the log prior. `values` has the learned scale.
+  double solve(const T* position, const T* values) {
     for (Index k = 0; k < n_outputs_; ++k) {
       for (Index i = 0; i < n_coordinates_; ++i) {
         coordinates_[i] = position[start + i * n_outputs_ + k];
@@ -89,11 +108,16 @@ class Shear {
         along_[k * count_ + j] =
             kernels<T>().dot(n_coordinates_, direction(j), coordinates_.data());
       }
-      for (Index at = k * count_; at < (k + 1) * count_; ++at) {
-        const double c = offset_[at] + times(response_, at, along_) - times(covariance_, at, sums_);
-        correction_[at] = amounts_[at] = T(c);
-        change -= correction_[at] * (along_[at] + correction_[at] / 2);
-      }
+    }
+    for (Index at = 0; at < size; ++at) {
+      correction_[at] =
+          offset_[at] + times(response_.plain, at, along_) - times(covariance_.plain, at, sums_);
+    }
+    double change = scale == kAbsent ? 0 : rescale(values[scale]);
+    for (Index at = 0; at < size; ++at) {
+      amounts_[at] = T(correction_[at]);
+      correction_[at] = amounts_[at] * inverses_[at];
+      change -= correction_[at] * (along_[at] + correction_[at] / 2);
     }
     return change;
   }
@@ -103,10 +127,14 @@ class Shear {
     kernels<T>().displace(directions(index), amounts_.data(), n_outputs_, tile, outputs);
   }
 
-  // Takes B'r, where r is the log likelihood's derivative in the model's outputs.
-  void solve_back(const T* projected) {
-    for (Index at = 0; at < size; ++at) sums_[at] = projected[at] - along_[at] - correction_[at];
-    for (Index at = 0; at < size; ++at) amounts_[at] = T(times(covariance_, at, sums_));
+  // Takes B'r, where r is the log likelihood's derivative in the model's outputs. Adds to `pull`
+  // the derivative in the logarithm of the learned scale that passes through c.
+  void solve_back(const T* projected, T* pull) {
+    for (Index at = 0; at < size; ++at) {
+      sums_[at] = projected[at] - along_[at] * inverses_[at] - correction_[at] * inverses_[at];
+    }
+    if (scale != kAbsent) pull[scale] += T(rescale_back());
+    for (Index at = 0; at < size; ++at) amounts_[at] = T(times(covariance_.transposed, at, sums_));
   }
 
   // Adds the derivatives in the warp's levels that pass through c.
@@ -136,8 +164,12 @@ class Shear {
       std::fill(coordinates_.begin(), coordinates_.end(), T(0));
       for (Index j = 0; j < count_; ++j) {
         const Index at = k * count_ + j;
-        const T slope = T(times(response_, at, sums_) - correction_[at]);
-        kernels<T>().combine(n_coordinates_, 1, coordinates_.data(), slope, direction(j),
+        double slope = times(response_.transposed, at, sums_) - correction_[at];
+        if (scale != kAbsent) {
+          slope += times(response_.transposed, at, spare_) +
+                   times(covariance_.transposed, at, spare_) + (1 - inverses_[at]) * amounts_[at];
+        }
+        kernels<T>().combine(n_coordinates_, 1, coordinates_.data(), T(slope), direction(j),
                              coordinates_.data());
       }
       for (Index i = 0; i < n_coordinates_; ++i) {
@@ -149,9 +181,63 @@ class Shear {
   Index n_directions() const { return count_; }
   Index end() const { return start + n_coordinates_ * n_outputs_; }
 
-  const Index start, size;
+  const Index start, size, scale;
 
  private:
+  struct Matrices {  // one for each output
+    Buffer<double> plain, transposed;
+  };
+
+  Matrices matrices(const double* values) const {
+    Matrices both{{values, values + size * count_}, Buffer<double>(size * count_)};
+    for (Index at = 0; at < size; ++at) {
+      const double* column = values + at / count_ * count_ * count_ + at % count_;
+      for (Index j = 0; j < count_; ++j) both.transposed[at * count_ + j] = column[j * count_];
+    }
+    return both;
+  }
+
+  // From the c of a fixed scale to that of this one. Returns the log Jacobian.
+  double rescale(double multiplier) {
+    const double inverse = 1 / multiplier;
+    precision_ = inverse * inverse;
+    double log_jacobian = -double(size - n_outputs_ * n_fixed_) * std::log(multiplier);
+    for (Index at = 0; at < size; ++at) {
+      inverses_[at] = at % count_ < n_fixed_ ? 1 : inverse;
+      spare_[at] = along_[at] * (1 - inverses_[at]);
+    }
+    for (Index at = 0; at < size; ++at) {
+      const double variance = 1 / (1 + shares_[at] * (precision_ - 1));
+      widths_[at] = std::sqrt(variance);
+      log_jacobian += std::log(widths_[at]);
+      turned_[at] = times(response_.plain, at, along_) + times(covariance_.plain, at, along_);
+      rotated_[at] = variance * (correction_[at] + times(covariance_.plain, at, spare_)) +
+                     (widths_[at] - variance) * turned_[at];
+    }
+    for (Index at = 0; at < size; ++at) correction_[at] = times(axes_.plain, at, rotated_);
+    return log_jacobian;
+  }
+
+  // Takes `sums_` from the derivative in c to that in e, and leaves in `spare_` the one in
+  // (response + covariance) z. Returns the one in the logarithm of the scale.
+  double rescale_back() {
+    for (Index at = 0; at < size; ++at) spare_[at] = times(axes_.transposed, at, sums_);
+    double pull = 0;
+    for (Index at = 0; at < size; ++at) {
+      const double width = widths_[at], variance = width * width;
+      const double growth = shares_[at] * precision_ * variance;  // of the log width
+      pull += growth * (1 + spare_[at] * (2 * rotated_[at] - width * turned_[at]));
+      sums_[at] = variance * spare_[at];
+      spare_[at] *= width - variance;
+    }
+    for (Index at = 0; at < size; ++at) {
+      if (at % count_ < n_fixed_) continue;
+      pull += correction_[at] * (along_[at] + correction_[at]) - 1 +
+              times(covariance_.transposed, at, sums_) * along_[at] * inverses_[at];
+    }
+    return pull;
+  }
+
   const T* direction(Index j) const { return &basis_[j * n_coordinates_]; }
   Directions<T> directions(Index index) const { return {&lines_[index * tile_size_], count_}; }
   const T* curvatures(Index index, const Tile<T>& tile) const {
@@ -163,10 +249,14 @@ class Shear {
     return kernels<double>().dot(count_, &matrices[at * count_], &vectors[at / count_ * count_]);
   }
 
-  const Index n_outputs_, n_coordinates_, count_, tile_size_;
+  const Index n_outputs_, n_fixed_, n_coordinates_, count_, tile_size_;
   Buffer<T> basis_, lines_, coordinates_, amounts_;
   // Curvatures span many orders of magnitude, so the small products are in float64.
-  Buffer<double> offset_, response_, covariance_, along_, correction_, sums_;
+  Buffer<double> offset_;
+  Matrices response_, covariance_, axes_;
+  Buffer<double> along_, correction_, sums_, inverses_;  // The last is 1 / R.
+  Buffer<double> shares_, widths_, turned_, rotated_, spare_;
+  double precision_ = 1;  // of the learned scale's weights
 };
 
 }  // namespace bayesnet

@@ -103,7 +103,7 @@ class TableMap {
 
 // Fills outputs[draw, output, row] from weights[draw, :] and cells[row, :] or, if each draw has its
 // own, cells[draw, row, :]. Each row has its own sums, so its result does not depend on the rows
-// beside it.
+// beside it. The intercepts of sets are left to the caller, who knows which set a row is in.
 template <class T>
 void predict(const Network& network, const T* weights, Index n_draws, Index weights_stride,
              const double* cells, bool by_draw, Index n_rows, T* outputs) {

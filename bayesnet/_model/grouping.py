@@ -1,0 +1,198 @@
+"""Looking for rows that belong together.
+
+What is found is only offered to the model, which learns whether such rows share anything. So a
+wrong guess costs time, and the thresholds here are there to save that.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .bulk import MOST_LEVELS, sample_rows
+from .data import Data
+from .hashing import mixed
+from .repeats import BEYOND_CHANCE, Repeats
+from .sets import OneValuedSets, Sets
+
+# The share of the sets that must have several rows. With fewer, their scale cannot be learned.
+_LEAST_REPEATED = 0.05
+# For each distinct row. So half of those have company that is not just a repeat of them.
+_MOST_SETS = 0.75
+_MOST_PAIRS, _MOST_STARTS, _MOST_VALUES = 2000, 6, 2_000_000  # limits on the work
+# A trait agrees between related rows at least this many times as often as by chance.
+_LEAST_LIFT = 1.5
+_AGREEMENT = 0.95  # of the pairs of rows in a set, in one of its traits
+
+
+class Grouping(NamedTuple):
+    with_intercepts: tuple[Sets, ...] = ()
+    one_valued: OneValuedSets | None = None
+
+
+def find_grouping(data: Data, repeats: Repeats, least_varied: float) -> Grouping:
+    """Of rows with identical inputs, and of rows that share a customer's or a machine's traits."""
+    found = []
+    if (by_traits := _by_traits(data, repeats)) is not None:
+        if one_valued := _if_one_valued(by_traits, data, repeats):
+            return Grouping((), one_valued)
+        found.append(by_traits)
+    elif (by_sizes := _by_sizes(data, repeats)) is not None:
+        found.append(by_sizes)
+    if repeats.are_observations(least_varied) and repeats.share_repeated >= _LEAST_REPEATED:
+        found.insert(0, Sets.of(data, np.arange(data.values.shape[1])))
+    counts = data.coding.counts
+    return Grouping(tuple(sets for sets in found if not are_named(len(sets), counts[sets.cells])))
+
+
+def are_named(n_sets: int, n_categories: np.ndarray) -> bool:
+    """Whether one of these columns of categories gives the sets their own effects already."""
+    return n_categories.max() >= _AGREEMENT * n_sets
+
+
+def _if_one_valued(sets: Sets, data: Data, repeats: Repeats) -> OneValuedSets | None:
+    # Copies of a row have its y whatever the sets are like, so they are no evidence.
+    rows = repeats.representatives(np.flatnonzero(data.row_weights))
+    places, y = sets.find_all(data)[rows], data.response.y[rows]
+    within = Repeats.within(places, np.ones(len(rows)), np.zeros(len(rows)), y)
+    if not within.are_one_valued() or repeats.are_observations(1 - _AGREEMENT):
+        return None
+    # A set in which y does differ is not taken to be known.
+    is_known, of_sets = np.ones(len(sets), bool), np.empty(len(sets))
+    is_known[places[within.is_varied]], of_sets[places] = False, y
+    return OneValuedSets(sets, np.where(is_known, of_sets, np.nan))
+
+
+def _by_traits(data: Data, repeats: Repeats) -> Sets | None:
+    rows = repeats.representatives(sample_rows(data.row_weights, data.values.shape[1]))
+    rows = rows[np.argsort(mixed(np.arange(len(rows), dtype=np.uint64)))]  # Order must not matter.
+    for cells in _traits(np.asarray(data.values[rows], float), data.coding.counts == 0):
+        sets = Sets.of(data, cells)
+        if MOST_LEVELS < len(sets) < _MOST_SETS * repeats.n_sets:
+            return sets
+    return None
+
+
+def unit_size(sizes: np.ndarray) -> int:
+    """The greatest number that nearly all of these sizes of sets are multiples of.
+
+    If it is over one, the rows came in units of that many, as in a panel of customers and months.
+    Rows that are drawn one by one never do that, however their columns go together.
+    """
+    sizes = sizes[sizes > 0].astype(int)
+    if len(sizes) <= MOST_LEVELS:
+        return 1
+    median = int(np.sort(sizes)[len(sizes) // 2])
+    divisors = np.flatnonzero(median % np.arange(1, median + 1) == 0) + 1
+    n_odd = np.count_nonzero(sizes[:, None] % divisors, axis=0)
+    return int(divisors[n_odd <= 1 + (1 - _AGREEMENT) * len(sizes)].max())
+
+
+def _by_sizes(data: Data, repeats: Repeats) -> Sets | None:
+    """Traits with so few values that unrelated rows share them too, in units of equal size."""
+    if data.values.size > _MOST_VALUES:  # A sample would break the units up.
+        return None
+    columns = [pd.factorize(column)[0] for column in data.values.T]
+    n_values = np.array([codes.max() + 1 for codes in columns])
+    order = [
+        cell for cell in np.argsort(-n_values, kind="stable") if n_values[cell] < len(data) / 2
+    ]
+
+    def crossed(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, int]:
+        codes = pd.factorize(first * (second.max() + 1) + second)[0]
+        return codes, unit_size(np.bincount(codes, repeats.counts))
+
+    for first, second in combinations_with_replacement(order[:_MOST_STARTS], 2):
+        codes, size = crossed(columns[first], columns[second])
+        if size == 1:
+            continue
+        cells: list[int] = []
+        for cell in order:
+            finer, size = crossed(codes, columns[cell])
+            if size > 1:
+                codes, cells = finer, [*cells, cell]
+        sets = Sets.of(data, np.sort(cells))
+        return sets if len(sets) < _MOST_SETS * repeats.n_sets else None
+    return None
+
+
+class _Columns(NamedTuple):
+    """Of rows among which none is repeated. Matrices are (rows, cells)."""
+
+    codes: np.ndarray  # the same for equal values
+    # The chance that another row has this one's value. For a continuous column it is judged by the
+    # values beside it, so that rounding, and columns that go together, explain what they can.
+    chances: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, is_number: np.ndarray) -> "_Columns":
+        codes, chances = np.empty(values.shape, int), np.empty(values.shape)
+        for cell, column in enumerate(values.T):
+            distinct, codes[:, cell], counts = np.unique(
+                column, return_inverse=True, return_counts=True
+            )
+            others = counts - 1.0
+            if is_number[cell] and len(distinct) > MOST_LEVELS:
+                others = np.where(
+                    counts > len(column) / MOST_LEVELS, others, _by_rounding(distinct, counts)
+                )
+            chances[:, cell] = others[codes[:, cell]] / len(column)
+        return cls(codes, chances)
+
+
+def _by_rounding(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The rows that each value would have if they were spread evenly over the nearest steps."""
+    step = np.quantile(np.diff(distinct), 1 - _AGREEMENT)
+    below, above = (np.searchsorted(distinct, distinct + side * 2.5 * step) for side in (-1, 1))
+    totals = np.append(0, counts.cumsum())
+    return (totals[above] - totals[below] - counts) / 4
+
+
+def _traits(values: np.ndarray, is_number: np.ndarray) -> Iterator[np.ndarray]:
+    """Cells that recur together far more often than chance would have them."""
+    n_values = np.array([len(pd.unique(column)) for column in values.T])
+    starts = np.flatnonzero((n_values > MOST_LEVELS) & (n_values < len(values)))
+    if not len(starts):
+        return
+    columns, tried = _Columns.of(values, is_number), set()
+    for start in starts[np.argsort(-n_values[starts], kind="stable")][:MOST_LEVELS]:
+        pairs = _related_pairs(columns, start)
+        if pairs is None:
+            continue
+        cells = np.flatnonzero(np.equal(*columns.codes[pairs]).mean(axis=0) >= _AGREEMENT)
+        if cells.tobytes() not in tried:
+            tried.add(cells.tobytes())
+            yield cells
+
+
+def _related_pairs(columns: _Columns, start: int) -> np.ndarray | None:
+    """(2, pairs) rows that agree in the cell `start` and in others, beyond chance."""
+    codes = columns.codes[:, start]
+    twins = np.bincount(codes)[codes] - 1
+    rows = np.argsort(codes, kind="stable")
+    pairs = np.array([rows[:-1], rows[1:]])[:, np.diff(codes[rows]) == 0]
+    if pairs.shape[1] < MOST_LEVELS:
+        return None
+    pairs = pairs[:, :: -(-pairs.shape[1] // _MOST_PAIRS)]
+    # The median keeps a few round or common values from deciding.
+    lift = np.median(
+        twins[pairs[0]] / np.maximum(len(codes) * columns.chances[pairs[0], start], 1e-9)
+    )
+    is_same, chances = np.equal(*columns.codes[pairs]), columns.chances[pairs[0]]
+    used = np.zeros(is_same.shape[1], bool)
+    while True:
+        n_same, expected = is_same.sum(axis=0), chances.sum(axis=0) + 1
+        is_trait = (n_same > _LEAST_LIFT * expected) & (n_same > expected + 4 * np.sqrt(expected))
+        is_trait &= n_same < len(is_same)
+        is_trait &= n_same >= MOST_LEVELS
+        if not is_trait.any():
+            # Cells that agree in all of the pairs that are left are evidence too.
+            is_rest = (n_same == len(is_same)) & (np.arange(len(n_same)) != start) & ~used
+            lift *= np.prod(np.maximum(n_same / expected, 1)[is_rest])
+            return pairs if lift > BEYOND_CHANCE else None
+        best = np.argmax(n_same / expected * is_trait)
+        lift *= n_same[best] / expected[best]
+        used[best], kept = True, is_same[:, best]
+        pairs, is_same, chances = pairs[:, kept], is_same[kept], chances[kept]

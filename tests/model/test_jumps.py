@@ -1,0 +1,42 @@
+"""Jumps are found where they are, and nowhere else."""
+
+import numpy as np
+import pytest
+
+from bayesnet._model.jumps import Column, find_jumps, signals_of
+
+N = 3000
+RNG = np.random.default_rng(0)
+X, NOISE, PLACES = np.linspace(-1, 1, N), RNG.normal(size=N), np.arange(N)
+LINE = Column(PLACES, X[:, None])
+
+
+def jumps(y, is_regression=True, weights=None, sets=None, column=LINE):
+    weights = np.ones(len(y)) if weights is None else weights
+    return sorted(find_jumps([column], signals_of(y, weights, is_regression), weights, sets)[0])
+
+
+def test_two_jumps_are_placed_within_a_few_rows():
+    found = jumps(0.5 * (PLACES > 700) - 0.7 * (PLACES > 2000) + 0.2 * NOISE)
+    assert all(np.abs(np.subtract(found, place)).min() <= 10 for place in (700, 2000))
+
+
+def test_a_jump_in_one_of_several_classes_is_found():
+    labels = np.where((PLACES > 1000) & (NOISE > 0), 2, PLACES % 2)
+    assert np.abs(np.subtract(jumps(labels, False), 1000)).min() <= 30
+
+
+@pytest.mark.parametrize("y", [NOISE, X + NOISE, np.zeros(N), PLACES > N - 4])
+def test_noise_a_line_and_three_positives_have_none(y):
+    assert jumps(y, y.dtype != bool) == []
+
+
+def test_rows_that_belong_together_count_once():
+    y = NOISE[PLACES // 100]
+    assert jumps(y) and not jumps(y, sets=PLACES // 100)
+
+
+def test_a_whole_weight_is_that_many_copies():
+    y, weights = (PLACES > 700) + NOISE, 1 + PLACES % 3
+    copies = Column(PLACES.repeat(weights), LINE.features)
+    assert jumps(y, weights=1.0 * weights) == jumps(y.repeat(weights), column=copies) != []
