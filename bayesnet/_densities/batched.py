@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _MOST_PACKED_BYTES = 400e6
 _PROBED_ROWS = 1000
+# The most that a chain may skip: a share of the batches, and about so many rows.
+_SKIPPED_SHARE, _SKIPPED_ROWS = 0.1, 1000
 
 
 def with_heavy_rows_split(data: Data) -> Data:
@@ -34,17 +36,44 @@ def with_heavy_rows_split(data: Data) -> Data:
     return data.reweighted(1 / n_parts).take(np.arange(len(data)).repeat(n_parts))
 
 
+class Dealing(NamedTuple):
+    """The rows of each batch. Even and odd chains may each skip a few that the others take."""
+
+    order: np.ndarray
+    n_batches: int
+    n_skipped: int  # by each chain. They are among the first batches, in turn.
+
+    @classmethod
+    def of(cls, row_weights: np.ndarray, batch_size: int, skips: bool) -> Self:
+        # Unlike a Generator's, this stream is fixed for ever, so a stored run keeps its batches.
+        order = np.random.RandomState(0).permutation(np.flatnonzero(row_weights))
+        n_batches = max(round(len(order) / batch_size), 1)
+        n_skipped = min(int(_SKIPPED_SHARE * n_batches), -(-_SKIPPED_ROWS // batch_size))
+        return cls(order, n_batches, n_skipped if skips else 0)
+
+    @property
+    def batch_of(self) -> np.ndarray:
+        """For each row in `order`."""
+        edges = np.arange(self.n_batches + 1) * len(self.order) // self.n_batches
+        return np.arange(self.n_batches).repeat(np.diff(edges))
+
+    def batches_for(self, chain: int) -> np.ndarray:
+        return np.delete(np.arange(self.n_batches), chain % 2 + 2 * np.arange(self.n_skipped))
+
+    def skipped(self, n_chains: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that some chain skips, and as (rows, chains) whether each one does."""
+        batches = (batch_of := self.batch_of)[batch_of < 2 * self.n_skipped]
+        return self.order[: len(batches)], batches[:, None] % 2 == np.arange(n_chains) % 2
+
+
 class BatchedPosterior(Posterior):
     """Its density is that of `narrowing`, and only `_core.adam` can use it."""
 
-    def __init__(self, model: Model, data: Data, batch_size: int) -> None:
+    def __init__(self, model: Model, data: Data, batch_size: int, skips: bool = False) -> None:
         super().__init__(model, data)
-        # Unlike a Generator's, this stream is fixed for ever, so a stored run keeps its batches.
-        self.order = np.random.RandomState(0).permutation(np.flatnonzero(data.row_weights))
-        self.n_batches = max(round(len(self.order) / batch_size), 1)
-        edges = np.arange(self.n_batches + 1) * len(self.order) // self.n_batches
-        batch_of = np.arange(self.n_batches).repeat(np.diff(edges))
-        self.narrowing = Narrowing.of(model, data, self.sets, self.order, batch_of)
+        self.dealing = Dealing.of(data.row_weights, batch_size, skips)
+        self.order, self.n_batches = self.dealing.order, self.dealing.n_batches
+        self.narrowing = Narrowing.of(model, data, self.sets, self.order, self.dealing.batch_of)
 
     def density(self, n_threads: int = 1, check: Callable[[], None] | None = None) -> Density:
         core, model = core_for(self.dtype), self.narrowing.model

@@ -36,6 +36,11 @@ class Plan:
         """If so, its chains are not meant to agree, and it is judged by its predictions."""
         return takes_minibatches(self.sampler)
 
+    @property
+    def batch_size(self) -> int:
+        """Of a minibatch fit."""
+        return self.sampler.get_params()["batch_size"]
+
     def n_draws(self, asked: Any) -> int:
         """In each chain, given the estimator's argument."""
         if not is_auto(asked):

@@ -49,6 +49,16 @@ class Setup:
     one_valued: OneValuedSets | None = None
     discounts: Discounts | None = None  # only in a fit that release 0.3.0 or an earlier one began
 
+    @property
+    def skips_batches(self) -> bool:
+        """Whether each chain leaves a few rows to the others, so that it can be calibrated on them.
+
+        Minibatch draws are too noisy to be reweighted where classes separate.
+        """
+        is_usual = self.discounts is None and self.one_valued is None
+        has_classes = self.model.likelihood.can_separate
+        return self.plan.is_minibatch and self.plan.n_chains > 1 and has_classes and is_usual
+
     def shares(self, data: Data, repeats: Repeats) -> np.ndarray:
         """The share of each row's weight that the posterior gives it."""
         if self.one_valued:

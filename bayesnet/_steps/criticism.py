@@ -7,6 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from .._densities.batched import Dealing, with_heavy_rows_split
 from .._fitted.posterior import PosteriorFit
 from .._fitted.setup import Setup
 from .._model.chunk import Chunk
@@ -35,11 +36,11 @@ def criticize(
     overstated = overstated_evidence(fit, data, repeats)
     fit = replace(fit, noise_correlation=noise_correlation(fit, repeats))
     with np.errstate(all="ignore"):  # A run that has gone wrong is reported as such.
-        left_out = leave_out(
+        left_out = _skipped(fit, data, shares) or leave_out(
             model, fit.run.draws, data, _together(fit.setup, data, repeats), shares
         )
-        # Where the intercepts matter, a row's set vouches for it.
-        if (overstated or have_grown(fit).any()) and not left_out.is_exact:
+        # Where the intercepts matter, a row's set vouches for it, unless all of it was held out.
+        if (overstated or have_grown(fit).any()) and shares.all():
             left_out = replace(left_out, is_optimistic=True)
         if calibrates:
             seen = as_seen(model, fit.run.draws, data)
@@ -50,6 +51,28 @@ def criticize(
     if _can_tell(fit, left_out):
         problems += found.problems
     return replace(fit, check=Check(found.figures, problems))
+
+
+def _skipped(fit: PosteriorFit, data: Data, shares: np.ndarray) -> LeftOut | None:
+    """The rows that some chains never saw, as those chains predict them."""
+    if not fit.setup.skips_batches:
+        return None
+    parts, draws = with_heavy_rows_split(data.reweighted(shares)), fit.run.draws
+    dealing = Dealing.of(parts.row_weights, fit.setup.plan.batch_size, skips=True)
+    chosen, is_skipped = dealing.skipped(len(draws))
+    if not len(chosen):
+        return None
+    rows, is_used = parts.take(chosen), is_skipped.repeat(draws.shape[1], axis=1)
+    counts = rows.response.count
+    return LeftOut(
+        rows,
+        _chunks_of(fit.setup.model, draws, rows),
+        (is_used / is_used.sum(axis=1, keepdims=True)).astype(np.float32),
+        counts * counts.sum() / (counts @ counts),
+        is_exact=True,
+        # The parts of one observation vouch for each other.
+        is_optimistic=len(parts) > len(data) and bool((data.response.count % 1).any()),
+    )
 
 
 def _together(setup: Setup, data: Data, repeats: Repeats) -> np.ndarray:

@@ -199,15 +199,15 @@ def reason_for_torch(model: Model, arguments: Arguments) -> str | None:
 
 
 def posterior_of(
-    model: Model, data: Data, arguments: Arguments, plan: Plan | None = None
+    model: Model, data: Data, arguments: Arguments, setup: Setup | None = None
 ) -> Posterior:
     """In the compiled core, unless something needs torch or the user asks for it."""
     reason = reason_for_torch(model, arguments)
     if reason and arguments.backend == "native":
         raise ValueError(f"backend='native' cannot take {reason}; use 'torch' or 'auto'.")
     if not reason and arguments.backend != "torch":
-        if plan and plan.is_minibatch:
-            return BatchedPosterior(model, data, plan.sampler.get_params()["batch_size"])
+        if setup and setup.plan.is_minibatch:
+            return BatchedPosterior(model, data, setup.plan.batch_size, setup.skips_batches)
         return NativePosterior(model, data)
     from .._densities.autograd import TorchPosterior
 

@@ -28,7 +28,7 @@ def run_chains(arguments: Arguments, start: Start, data: Data, kept: Data) -> Ru
     setup, plan, schedule = start.setup, start.setup.plan, start.schedule
     if plan.is_minibatch and setup.discounts is None:
         data = with_heavy_rows_split(data)
-    target = posterior_of(setup.model, data, arguments, plan)
+    target = posterior_of(setup.model, data, arguments, setup)
     n_draws = schedule.n_held + schedule.n_draws
     sampling = Sampling(
         target, plan.sampler, plan.metric, plan.n_chains, schedule.n_warmup, n_draws

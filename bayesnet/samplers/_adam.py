@@ -94,13 +94,11 @@ class AdamLangevin(Sampler):
             steps = max(steps, min(usual * signal, _MOST_STEPS_FOR_CLASSES))
         return round(steps)
 
-    def _next_batches(self, chain: Chain, n_batches: int, n_steps: int) -> np.ndarray:
+    def _next_batches(self, chain: Chain, batches: np.ndarray, n_steps: int) -> np.ndarray:
         """Each pass takes every batch once, so that their errors cancel."""
         order = chain.memory["order"]
-        n_passes = math.ceil((n_steps - len(order)) / n_batches)
-        order = np.concatenate(
-            [order, *(chain.rng.permutation(n_batches) for _ in range(n_passes))]
-        )
+        n_passes = math.ceil((n_steps - len(order)) / len(batches))
+        order = np.concatenate([order, *(chain.rng.permutation(batches) for _ in range(n_passes))])
         chain.memory["order"] = order[n_steps:]
         return order[:n_steps]
 
@@ -119,7 +117,7 @@ class AdamLangevin(Sampler):
         square_gain = 1 / (1 / _SQUARE_GAIN + n_settled)
         state, log_density = _core.adam(
             *(context.density, target.narrowing, np.vstack([chain.position, memory["averages"]])),
-            self._next_batches(chain, target.n_batches, memory["n_steps"]),
+            self._next_batches(chain, target.dealing.batches_for(chain.index), memory["n_steps"]),
             *(chain.step_size, _MEAN_GAIN, square_gain),
             *(_MOST_SLOT_RATE, _SLOT_SQUARE_GAIN, chain.seed()),
         )

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import log_loss
 from threadpoolctl import threadpool_limits
 
 from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, _core, compare, load
 from bayesnet._chains.workers import default_jobs
-from bayesnet._densities.batched import BatchedPosterior
+from bayesnet._densities.batched import BatchedPosterior, Dealing
 from bayesnet._densities.posterior import NativePosterior
 from bayesnet.priors import Normal
 from bayesnet.samplers import NUTS, AdamLangevin
@@ -224,3 +225,26 @@ except ValueError as error:
     print(error)
 """
     assert "GB of memory" in run_python(code)
+
+
+def test_every_row_is_taken_by_half_of_the_chains_at_least():
+    dealing = Dealing.of(np.arange(N) % 9 > 0, 200, skips=True)
+    is_taken = np.zeros((N, 4), bool)
+    for chain in range(4):
+        is_taken[dealing.order, chain] = np.isin(dealing.batch_of, dealing.batches_for(chain))
+    rows, is_skipped = dealing.skipped(4)
+    assert len(rows) == 1600
+    np.testing.assert_array_equal(is_skipped, ~is_taken[rows])
+    assert (is_taken[rows].sum(axis=1) == 2).all()
+    assert is_taken[np.setdiff1d(dealing.order, rows)].all()
+
+
+def test_classes_that_separate_are_sharpened_on_the_rows_that_chains_skip():
+    labels = np.digitize(MEAN, np.quantile(MEAN, np.arange(1, 5) / 5))
+    model = BayesianMLPClassifier(sampler=AdamLangevin(steps_per_draw=20), random_state=0)
+    model.fit(X[:N], labels[:N])
+    assert model.calibration_["power"] > 1.3
+    chances = model.predict_proba(X[N:])
+    before = chances ** (1 / model.calibration_["power"])
+    before /= before.sum(axis=1, keepdims=True)
+    assert log_loss(labels[N:], chances) < 0.9 * log_loss(labels[N:], before)
