@@ -90,6 +90,7 @@ class Unseen:
         coding, known = encoder.coding, encoder.cells(block).values
         values = np.repeat(known[None], len(draws), axis=0)
         self._fill_numbers(values, np.isnan(block[:, self.cells]), numbers, rng)
+        self._doubt_flags(encoder, values, numbers)
         used = [cell for cell in coding.categorical if not encoder.is_ignored[cell]]
         for cell in used:
             rows = np.flatnonzero(block[:, cell] == UNKNOWN)
@@ -131,6 +132,20 @@ class Unseen:
                 cell, doubt = self.cells[gap], self.doubts[gap]
                 filled = np.interp(each, levels, self.quantiles[gap])
                 values[:, rows, cell] = doubt * filled + (1 - doubt) * values[:, rows, cell]
+
+    def _doubt_flags(self, encoder: Encoder, values: np.ndarray, numbers: np.ndarray) -> None:
+        """Turn off a flag that was learned from n gaps in one draw of n + 1.
+
+        Its effect has taken up whatever the missing values of those few rows did to y.
+        """
+        first = values.shape[2] - len(encoder.flagged)
+        when_off = encoder.coding.cells(np.zeros((1, values.shape[2]))).values[0]
+        doubts = dict(zip(encoder.cell_columns[self.cells], self.doubts, strict=True))
+        for flag, column in enumerate(encoder.flagged, start=first):
+            if column in doubts:
+                n_gaps = (1 - doubts[column]) * _ENOUGH_GAPS
+                levels = _even_levels(numbers, 1, np.array([flag]), None).ravel()
+                values[levels < 1 / (n_gaps + 1), :, flag] = when_off[flag]
 
 
 def _doubts(encoder: Encoder, data: Data) -> np.ndarray:

@@ -12,6 +12,8 @@ from ._base import SKIP_SCALE, Inputs, Prior
 _FOR_REGRESSION = {"scale": 1.4, "output_scale": 1.4, "layer_spread": 0.04, "group_spread": 0.4}
 # The last layer's learned scale can switch the network off. More room above would shorten the step.
 _OF_OUTPUT = Hyperprior("half_normal", 0.7)
+# In log odds. A narrower prior pulls a rare class toward one half, and so inflates its total.
+_CLASS_BIAS_SCALE = 5.0
 
 
 @dataclass(repr=False, eq=False)
@@ -23,6 +25,7 @@ class Tabular(Prior):
     factor, one of its own, and one that all curves share. The first layer's fan-in is the summed
     variance of the inputs, so a column counts about once however many categories it has.
 
+    A classifier's last biases have a deviation of 5, so that a rare class keeps its own rate.
     With the skip path, the last layer's learned factor is half-normal with a spread of 0.7, unless
     `layer_spread` is given. The factors of the skip path and of a regressor's waves are half-normal
     with a spread of 1.2. The intercepts of related rows have a deviation of 0.5 in log odds, or
@@ -93,6 +96,8 @@ class _FullTabular(ARD):
 
     def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
         prior = super()._describe(tensor, is_last)
+        if is_last and tensor.is_bias and not self.inputs.is_regression:
+            return replace(prior, scale=_CLASS_BIAS_SCALE)
         if is_last and self.frees_output and not tensor.is_bias:
             return replace(prior, factors={"layer": _OF_OUTPUT})
         if tensor.layer > 0 or tensor.is_bias:

@@ -13,7 +13,7 @@ from bayesnet._model.data import random_sample, sample_by_weight
 from benchmarks.random_tables import TRAITS, make_table
 from benchmarks.sweep import judge
 
-from ..monte_carlo import allowance
+from ..monte_carlo import allowance, assert_mean
 from ..support import regressor, set_up, tiny_budget, wrong_model
 
 pytestmark = tiny_budget
@@ -114,6 +114,20 @@ def test_intervals_hold_later_gaps_however_few_the_fit_saw(n_gaps):
     rows, y = X[:1600].copy(), (2 * X[:, 0] + X[:, 1] + 0.5 * NOISE)[:1600]
     rows[:n_gaps, 0] = rows[600:, 0] = np.nan
     assert held(regressor(**BUDGET).fit(rows[:600], y[:600]), rows[600:], y[600:]) > 0.78
+
+
+def test_one_gap_that_hid_an_extreme_value_does_not_shift_all_later_ones():
+    rows, y = X[:3000].copy(), (2 * X[:, 0] + X[:, 1] + 0.5 * NOISE)[:3000]
+    rows[np.abs(X[:2000, 0] - 1.8).argmin(), 0] = rows[2000:, 0] = np.nan
+    assert held(regressor(**BUDGET).fit(rows[:2000], y[:2000]), rows[2000:], y[2000:]) > 0.78
+
+
+def test_the_prior_does_not_inflate_the_total_of_a_very_rare_class():
+    """Under a flat prior for the log odds, the mean chance is exactly the observed share."""
+    model = BayesianMLPClassifier(**BUDGET, random_state=0).fit(X[:3000], np.arange(3000) < 3)
+    totals = model.predict_proba_draws(X[:3000])[..., 1].sum(axis=1)
+    # This prior adds the log odds over its variance, which is a quarter of a row.
+    assert_mean(totals.reshape(4, -1), 3.25, 0.25)
 
 
 def test_intervals_widen_in_a_hole_and_beyond_the_range():
