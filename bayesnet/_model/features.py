@@ -26,7 +26,6 @@ class Bins(NamedTuple):
 USUAL_BINS = Bins(12, 300)
 # All the curves together have at most one bin for every three observations, or else this many.
 _FEWEST_IN_ALL = 100
-_OUTER_BIN_SHARE = 0.02
 _CURVE_VARIANCE = 0.25
 # A column of a few levels has many rows at each, so its curve cannot chase noise. A regressor's
 # learned scales are too tight to find that out, so there such a curve starts out larger.
@@ -265,7 +264,7 @@ def _bin_edges(bulk: Bulk, n_bins: int) -> np.ndarray:
         return ordinary
     if n_bins < 3:
         return bulk.limits
-    outer = min(_OUTER_BIN_SHARE, 0.25 / n_bins) if n_bins > 6 else 1 / n_bins
+    outer = (0.25 if n_bins > 6 else 1) / n_bins  # Tails get narrow bins, if there are enough.
     inner = bulk.quantiles(np.linspace(outer, 1 - outer, n_bins - 1))
     return np.unique([*inner, *bulk.limits, *bulk.edges_of_far_groups()])
 
