@@ -52,8 +52,9 @@ def _hyperprior(factor: Hyperparameters, x: torch.Tensor) -> tuple[torch.Tensor,
         return torch.exp(x / 2), -factor.first * x - factor.second * torch.exp(-x)
     if factor.family == "half_cauchy":
         return torch.exp(x), x - softplus(2 * (x - np.log(factor.first)), threshold=40)
-    if factor.family == "half_normal":
-        return torch.exp(x), x - torch.exp(2 * x) / (2 * factor.first**2)
+    if factor.family == "damped_square":
+        square = (1 + x) ** 2
+        return factor.first * square / torch.sqrt(1 + square), -square / 2
     on = (x >= 1).to(x.dtype)
     log_mass = on * np.log(factor.first) + (1 - on) * np.log1p(-factor.first)
     return on, torch.where((x >= 0) & (x < 2), log_mass, -torch.inf)

@@ -44,7 +44,7 @@ def find_jumps(
     """
     residuals = signals - np.average(signals, axis=0, weights=weights)
     # Chance seldom takes the largest of n squared normal scores this far.
-    least = 2 * np.log(residuals.size * max(len(columns), 1))
+    least = 2 * np.log(1 + signals.shape[1] * sum(len(column.features) for column in columns))
     for column in columns:
         _remove(column, _axes(column, weights), residuals, weights)
     found: list[list[int]] = [[] for _ in columns]

@@ -22,8 +22,9 @@ ACTIVATIONS = ("relu", "tanh", "logistic", "identity", "gelu", "smooth_relu")
 # The typical deviation of the log noise scale from row to row, where it varies.
 _NOISE_SCALE = 0.15
 _WAVE_SCALE = 0.2  # the typical deviation of all the waves together
-# The learned scale of a term's weights. It has room near zero, which switches the term off.
-_POOLING = Hyperprior("half_normal", 1.2)
+# The learned scale of a term's weights. Much of it lies near zero, which switches the term off; a
+# half-normal chases noise on small tables.
+_POOLING = Hyperprior("damped_square", 1.2)
 # Rows may share far more than is typical, and one intercept for each set shows how much.
 _OF_SETS = Hyperprior("log_normal", 1.0)
 

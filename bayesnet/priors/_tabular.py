@@ -11,7 +11,7 @@ from ._base import SKIP_SCALE, Inputs, Prior
 # With more freedom, a regression has a second mode in which a rough mean stands in for the noise.
 _FOR_REGRESSION = {"scale": 1.4, "output_scale": 1.4, "layer_spread": 0.04, "group_spread": 0.4}
 # The last layer's learned scale can switch the network off. More room above would shorten the step.
-_OF_OUTPUT = Hyperprior("half_normal", 0.7)
+_OF_OUTPUT = Hyperprior("damped_square", 0.7)
 # In log odds. A narrower prior pulls a rare class toward one half, and so inflates its total.
 _CLASS_BIAS_SCALE = 5.0
 
@@ -26,10 +26,10 @@ class Tabular(Prior):
     variance of the inputs, so a column counts about once however many categories it has.
 
     A classifier's last biases have a deviation of 5, so that a rare class keeps its own rate.
-    With the skip path, the last layer's learned factor is half-normal with a spread of 0.7, unless
-    `layer_spread` is given. The factors of the skip path and of a regressor's waves are half-normal
-    with a spread of 1.2. The intercepts of related rows have a deviation of 0.5 in log odds, or
-    0.15 of that of y, times a log-normal factor with a spread of 1.
+    With the skip path, the last layer's learned factor is ``0.7 * z**2 / sqrt(1 + z**2)`` for a
+    standard normal z, unless `layer_spread` is given. The factors of the skip path and of a
+    regressor's waves have 1.2 in place of 0.7. The intercepts of related rows have a deviation of
+    0.5 in log odds, or 0.15 of that of y, times a log-normal factor with a spread of 1.
 
     Without hidden layers, or with ``network=``, it is exactly `ARD`, with that prior's defaults.
 

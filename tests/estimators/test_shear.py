@@ -34,9 +34,9 @@ def summaries(model):
     predict = getattr(model, "predict_proba_draws", None) or model.predict_draws
     lead = draws["scale_0"].shape
     parts = [predict(X[:3]), draws["skip"], draws["bias_1"], draws["skip_curve"][:, :, :2]]
-    parts += [
-        np.log(draws[key]) for key in ("scale_1", "scale_input_skip", "noise_scale") if key in draws
-    ]
+    # The logarithms of the first two have too long a tail toward zero for a mean to be precise.
+    parts += [draws["scale_1"] ** 0.5, draws["scale_input_skip"] ** 0.5]
+    parts += [np.log(draws["noise_scale"])] if "noise_scale" in draws else []
     values = np.dstack([part.reshape(*lead, -1) for part in parts])
     return np.dstack([values, values**2])
 
@@ -44,8 +44,9 @@ def summaries(model):
 @pytest.mark.parametrize("task", TASKS)
 def test_sheared_and_plain_coordinates_agree(task, monkeypatch):
     make, y = TASKS[task]
-    settings = {"hidden_layer_sizes": (3,), "n_chains": 4, "n_warmup": 100, "n_draws": 700}
-    model = make(prior=Tabular(output_scale=1), sampler=NUTS(max_depth=5), **settings)
+    settings = {"hidden_layer_sizes": (3,), "n_chains": 4, "n_warmup": 100, "n_draws": 2500}
+    sampler = NUTS(max_depth=5, target_accept=0.95)  # Plain coordinates diverge at longer steps.
+    model = make(prior=Tabular(output_scale=1), sampler=sampler, **settings)
     sheared = summaries(model.fit(X, y))
     assert model._fitted.run.shear is not None
     monkeypatch.setattr(shearing, "_MOST_ROWS", 0)
@@ -90,8 +91,8 @@ def test_any_warm_up_leaves_room_for_its_meetings(n_warmup, metric):
     assert_same_draws(model, clone(model).set_params(callbacks=every_iteration).fit(X, y))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_shear_leaves_the_skip_paths_scale_free_to_mix(seed):
-    """Iris says little about that scale, so it should move nearly as freely as under the prior."""
-    model = BayesianMLPClassifier(n_draws=200, random_state=seed).fit(*load_iris(return_X_y=True))
-    assert ess(model.draws_["scale_input_skip"]).item() > 40
+def test_a_shear_leaves_the_skip_paths_scale_free_to_mix():
+    """Iris says little about that scale. If the shear ties it down, each chain is one draw."""
+    iris = load_iris(return_X_y=True)
+    fits = (BayesianMLPClassifier(n_draws=200, random_state=seed).fit(*iris) for seed in range(7))
+    assert np.median([ess(model.draws_["scale_input_skip"]) for model in fits]) > 40

@@ -132,7 +132,7 @@ inline std::shared_ptr<Prior> to_prior(const py::handle& layout) {
         {to_enum<Hyperprior>(factor.attr("family"), {{"log_normal", Hyperprior::log_normal},
                                                      {"inverse_gamma", Hyperprior::inverse_gamma},
                                                      {"half_cauchy", Hyperprior::half_cauchy},
-                                                     {"half_normal", Hyperprior::half_normal},
+                                                     {"damped_square", Hyperprior::damped_square},
                                                      {"indicator", Hyperprior::indicator}}),
          field<Index>(factor, "offset"), field<Index>(factor, "size"),
          field<double>(factor, "first"), field<double>(factor, "second")});

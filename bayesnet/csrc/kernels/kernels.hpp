@@ -29,7 +29,7 @@ enum class Likelihood {
   hurdle,
   learned
 };
-enum class Hyperprior { log_normal, inverse_gamma, half_cauchy, half_normal, indicator };
+enum class Hyperprior { log_normal, inverse_gamma, half_cauchy, damped_square, indicator };
 
 // A dense layer: where its (n_in, n_out) weights and its biases lie in the weight vector, and the
 // first lines of its outputs and of its activation's slopes, which may be the same, in scratch.

@@ -10,7 +10,7 @@
 namespace bayesnet {
 namespace {
 
-// The derivative of the log multiplier in the sampled coordinate.
+// The derivative of the log multiplier in the sampled coordinate, where it is constant.
 inline double power_of(const Hyperparameters& factor) {
   if (factor.family == Hyperprior::log_normal) return factor.first;
   return factor.family == Hyperprior::inverse_gamma ? 0.5 : 1.0;
@@ -21,9 +21,13 @@ void fill_multipliers(const Hyperparameters& factor, const T* position, T* value
   const T power = T(power_of(factor));
   for (Index i = factor.offset, end = i + factor.size; i < end; i += kLanes<T>) {
     const Vec<T> x = load_some(position + i, end - i);
-    const Vec<T> on = x >= T(1) ? splat(T(1)) : Vec<T>{};
-    store_some(values + i, factor.family == Hyperprior::indicator ? on : exponential(power * x),
-               end - i);
+    Vec<T> value = exponential(power * x);
+    if (factor.family == Hyperprior::indicator) value = x >= T(1) ? splat(T(1)) : Vec<T>{};
+    if (factor.family == Hyperprior::damped_square) {
+      const Vec<T> square = (T(1) + x) * (T(1) + x);
+      value = T(factor.first) * square * exponential(T(-0.5) * logarithm(T(1) + square));
+    }
+    store_some(values + i, value, end - i);
   }
 }
 
@@ -179,7 +183,7 @@ double pull_indicators(const Hyperparameters& factor, const T* position, T* grad
   return n_on * __builtin_log(factor.first) + (factor.size - n_on) * __builtin_log1p(-factor.first);
 }
 
-// The densities are those of the sampled logarithms, so they include the Jacobian.
+// The densities are those of the sampled coordinates, so they include the Jacobian.
 template <class T>
 double pull_hyperparameters(const Hyperparameters& factor, const T* position, const T* pull,
                             T* gradient) {
@@ -189,7 +193,7 @@ double pull_hyperparameters(const Hyperparameters& factor, const T* position, co
   double total = 0;
   for (Index i = factor.offset, end = i + factor.size; i < end; i += kLanes<T>) {
     const Vec<T> x = load_some(position + i, end - i);
-    Vec<T> value = T(-0.5) * x * x, slope = -x;
+    Vec<T> value = T(-0.5) * x * x, slope = -x, log_slope = splat(power);
     if (factor.family == Hyperprior::inverse_gamma) {
       const Vec<T> term = second * exponential(-x);
       value = -first * x - term;
@@ -197,14 +201,15 @@ double pull_hyperparameters(const Hyperparameters& factor, const T* position, co
     } else if (factor.family == Hyperprior::half_cauchy) {
       value = x - softplus(T(2) * (x - log_scale), slope);
       slope = T(1) - T(2) * slope;
-    } else if (factor.family == Hyperprior::half_normal) {
-      const Vec<T> square = exponential(T(2) * x) / (first * first);
-      value = x - T(0.5) * square;
-      slope = T(1) - square;
+    } else if (factor.family == Hyperprior::damped_square) {
+      const Vec<T> z = T(1) + x;
+      value = T(-0.5) * z * z;
+      slope = -z;
+      log_slope = z == T(0) ? Vec<T>{} : T(2) / z - z / (T(1) + z * z);
     }
     for (Index lane = end - i; lane < kLanes<T>; ++lane) value[lane] = 0;
     total += sum_lanes(value);
-    store_some(gradient + i, slope + power * load_some(pull + i, end - i), end - i);
+    store_some(gradient + i, slope + log_slope * load_some(pull + i, end - i), end - i);
   }
   return total;
 }
