@@ -109,12 +109,12 @@ def _log_slopes(
     slopes = np.where(rows.is_gap, raw, np.interp(np.arange(len(pieces)), plain, smoothed))
     for end, tail in enumerate((plain[:5], plain[::-1][:5])):
         is_beyond = rows.is_outer & ((np.arange(len(pieces)) > plain[0]) == end)
-        is_near = bends[is_beyond, 2 + end].sum() < -3
-        if is_near and pieces.bounds[end] > 0:
-            # That 1 or 100 is a bound is a guess. Only the last rows' own slope can confirm it.
+        # Toward an open end the warp goes on as a line, as a bend that came from y's own histogram
+        # would overshoot a straight trend. That 1 or 100 is a bound is a guess, so it is open too.
+        bend = bends[:, 2 + end]
+        if bend[is_beyond].sum() >= -3 or pieces.bounds[end] > 0:
             continue
-        bend = bends[:, 2 + end if is_near else end]
-        # The tail goes on with the power that it had, which is at most that of a logarithm.
+        # Toward zero, it goes on with the power that it had, which is at most that of a logarithm.
         centered = bend[tail] - bend[tail].mean()
         power = np.clip(centered @ raw[tail] / (centered @ centered + 0.1), 0, 1)
         slopes[is_beyond] += power * (bend[is_beyond] - bend[tail[0]])
