@@ -14,7 +14,7 @@ _POWER_RANGE, _MOST_NOISE, _LEAST_FLOOR = (np.exp(-2), np.exp(2)), 2.5, 0.1
 _LEAST_DENSITY = 1e-3  # Relative to a row's unadjusted one, so that no single row decides.
 # In prior deviations: the least adjustment that is worth a search, and the search's precision.
 _FIRST_STEP, _PRECISION = 0.4, 0.1
-# The log probability that an adjustment must gain, net of its price. Chance seldom gives so much.
+# The log likelihood that an adjustment must gain. Chance gives so much about once in twenty times.
 _LEAST_EVIDENCE = 2
 _TOTAL_TOLERANCE, _MOST_ROUNDS, _TINY = 2e-3, 20, 1e-200
 
@@ -34,7 +34,8 @@ def most_probable(
         if bound and cost(np.sign(bound) * _FIRST_STEP * spread) < 0:
             options = {"xatol": _PRECISION * spread}
             best = optimize.minimize_scalar(cost, bounds=sorted([0, bound]), options=options)
-            return round(float(np.exp(best.x)), 3) if best.fun < -_LEAST_EVIDENCE else 1.0
+            evidence = (best.x / spread) ** 2 / 2 - best.fun
+            return round(float(np.exp(best.x)), 3) if evidence > _LEAST_EVIDENCE else 1.0
     return 1.0
 
 
