@@ -9,6 +9,7 @@ import numpy as np
 
 from .._memory import total_memory
 from .._model.data import Data
+from .._model.layout import Features, Role
 from .._model.model import Model
 from .._model.perceptron import core_for
 from .posterior import Posterior, core_rows
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _MOST_PACKED_BYTES = 400e6
 _PROBED_ROWS = 1000
+_CATEGORIES_START_LOWER = 0.6  # in their coordinate, which leaves a fifth of the usual scale
 # The most that a chain may skip: a share of the batches, and about so many rows.
 _SKIPPED_SHARE, _SKIPPED_ROWS = 0.1, 1000
 
@@ -74,6 +76,22 @@ class BatchedPosterior(Posterior):
         self.dealing = Dealing.of(data.row_weights, batch_size, skips)
         self.order, self.n_batches = self.dealing.order, self.dealing.n_batches
         self.narrowing = Narrowing.of(model, data, self.sets, self.order, self.dealing.batch_of)
+
+    def initial_position(self, chain: int, attempt: int, rng: np.random.Generator) -> np.ndarray:
+        """Categories start nearly off, and the intercepts of sets large.
+
+        A category with few sets would otherwise take up their effects first, and a minibatch run
+        is too short to hand them back. It raises a category's scale quickly where that is needed.
+        """
+        position = super().initial_position(chain, attempt, rng)
+        for block in self.layout.blocks:
+            kind = block.tensor.role, block.tensor.features
+            if block.tensor.role is Role.INTERCEPT:
+                position[block.links["layer"]] += 1
+            elif kind == (Role.SKIP, Features.MAIN) and "input" in block.links:
+                of_categories = np.unique(block.groups[block.groups > 0])
+                position[block.links["input"] + of_categories] -= _CATEGORIES_START_LOWER
+        return position
 
     def density(self, n_threads: int = 1, check: Callable[[], None] | None = None) -> Density:
         core, model = core_for(self.dtype), self.narrowing.model
