@@ -32,10 +32,12 @@ class Grouping(NamedTuple):
     one_valued: OneValuedSets | None = None
 
 
-def find_grouping(data: Data, repeats: Repeats, least_varied: float) -> Grouping:
+def find_grouping(
+    data: Data, repeats: Repeats, least_varied: float, cell_columns: np.ndarray
+) -> Grouping:
     """Of rows with identical inputs, and of rows that share a customer's or a machine's traits."""
     found = []
-    if (by_traits := _by_traits(data, repeats)) is not None:
+    if (by_traits := _by_traits(data, repeats, cell_columns)) is not None:
         if one_valued := _if_one_valued(by_traits, data, repeats):
             return Grouping((), one_valued)
         found.append(by_traits)
@@ -65,11 +67,14 @@ def _if_one_valued(sets: Sets, data: Data, repeats: Repeats) -> OneValuedSets | 
     return OneValuedSets(sets, np.where(is_known, of_sets, np.nan))
 
 
-def _by_traits(data: Data, repeats: Repeats) -> Sets | None:
+def _by_traits(data: Data, repeats: Repeats, cell_columns: np.ndarray) -> Sets | None:
+    # A column's further cells, such as a date's cycles, agree whenever its first one does.
+    firsts = np.sort(np.unique(cell_columns, return_index=True)[1])
     rows = repeats.representatives(sample_rows(data.row_weights, data.values.shape[1]))
     rows = rows[np.argsort(mixed(np.arange(len(rows), dtype=np.uint64)))]  # Order must not matter.
-    for cells in _traits(np.asarray(data.values[rows], float), data.coding.counts == 0):
-        sets = Sets.of(data, cells)
+    values = np.asarray(data.values[rows], float)[:, firsts]
+    for cells in _traits(values, data.coding.counts[firsts] == 0):
+        sets = Sets.of(data, firsts[cells])
         if MOST_LEVELS < len(sets) < _MOST_SETS * repeats.n_sets:
             return sets
     return None

@@ -100,7 +100,9 @@ class _Builder:
         likelihood = self.task.likelihood(arguments, architecture, data)
         repeats = Repeats.of(data)
         grouping = (
-            find_grouping(data, repeats, likelihood.least_varied) if self._is_whole else Grouping()
+            find_grouping(data, repeats, likelihood.least_varied, encoder.cell_columns)
+            if self._is_whole
+            else Grouping()
         )
         setup = Setup(
             given=self.given,

@@ -168,3 +168,10 @@ def test_a_fit_with_intercepts_goes_on_from_its_file(tmp_path):
     continued = load(tmp_path / "model").set_params(warm_start=True, n_draws=8).fit(X, y)
     assert "intercepts_0" in continued.draws_
     assert_same_draws(continued, classifier().fit(X, y))
+
+
+def test_the_cycles_of_a_date_are_not_taken_for_shared_traits():
+    rng = np.random.default_rng(0)
+    days = pd.Timestamp("2021-01-01") + pd.to_timedelta(rng.integers(1000, size=2000), "D")
+    table = pd.DataFrame({"day": days, "x": rng.normal(size=2000)})
+    assert not set_up(regressor(), table, rng.normal(size=2000))[0].model.network.sets
