@@ -193,9 +193,9 @@ def _as_column(given: _Input, values: np.ndarray, n_bins: int) -> Column:
     """Finer bins than the usual ones would follow a jump just well enough to hide it."""
     distinct, edges = given.bulk.values, _bin_edges(given.bulk, min(n_bins, USUAL_BINS.each))
     ramps = [(distinct.clip(low, high) - low) / (high - low) for low, high in pairwise(edges)]
-    features = [*ramps, *map(given.at_values, (given.main, *given.tails))]
+    lines = list(map(given.at_values, (given.main, *given.tails)))
     places = np.searchsorted(distinct, values).astype(np.int32)
-    return Column(places, np.stack(features, axis=1, dtype=np.float32))
+    return Column(places, *(np.stack(each, axis=1, dtype=np.float32) for each in (lines, ramps)))
 
 
 def _with_jumps(given: _Input, places: list[int]) -> _Input:

@@ -5,6 +5,7 @@ found here is offered to the model as a 0/1 feature, whose scale is learned.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +19,11 @@ class Column:
     """For each row, the place of its value among the distinct ones; and the features of those."""
 
     places: np.ndarray
-    features: np.ndarray  # (distinct values, features)
+    lines: np.ndarray  # (distinct values, features), as is the next
+    ramps: np.ndarray
 
     def totals(self, by_row: np.ndarray) -> np.ndarray:
-        count = len(self.features)
+        count = len(self.lines)
         return np.column_stack([np.bincount(self.places, each, count) for each in by_row.T])
 
 
@@ -39,39 +41,78 @@ def find_jumps(
 ) -> list[list[int]]:
     """For each column, the places of the values after which y jumps by more than chance explains.
 
-    They are sought in what an additive model of the columns' features leaves unexplained. `sets`
+    They are sought in what an additive model of the other columns leaves unexplained. `sets`
     numbers the rows that belong together, if any do.
     """
     residuals = signals - np.average(signals, axis=0, weights=weights)
     # Chance seldom takes the largest of n squared normal scores this far.
-    least = 2 * np.log(1 + signals.shape[1] * sum(len(column.features) for column in columns))
-    for column in columns:
-        _remove(column, _axes(column, weights), residuals, weights)
-    found: list[list[int]] = [[] for _ in columns]
-    for column, jumps in zip(columns, found, strict=True):
-        own = _axes(column, weights)
-        for _ in range(_MOST_JUMPS):
-            _remove(column, own, residuals, weights)
-            place, step, signal = _best_step(column, own, residuals, weights)
-            terms = weights * step[column.places] * residuals[:, signal]
-            if not terms.sum() ** 2 > least * _variance(terms, weights, sets):
-                break
-            jumps.append(place)
-            own = np.column_stack([own, step])
-    return found
+    least = 2 * np.log(1 + signals.shape[1] * sum(len(column.lines) for column in columns))
+    shapes: list[_Shape] = []
+    for n_jumps in (0, _MOST_JUMPS):  # The first pass only clears the way.
+        earlier, shapes = shapes, []
+        for index, column in enumerate(columns):
+            if earlier:
+                residuals += earlier[index].values[column.places]
+            shapes.append(_best_shape(_Search(column, weights, sets, least), residuals, n_jumps))
+            residuals -= shapes[-1].values[column.places]
+    return [shape.jumps for shape in shapes]
 
 
-def _axes(column: Column, weights: np.ndarray) -> np.ndarray:
+class _Search(NamedTuple):
+    column: Column
+    weights: np.ndarray
+    sets: np.ndarray | None
+    least: float  # the squared score that a jump needs
+
+
+class _Shape(NamedTuple):
+    values: np.ndarray  # (distinct values, signals)
+    jumps: list[int]
+    n_axes: int
+
+
+def _best_shape(search: _Search, residuals: np.ndarray, n_jumps: int) -> _Shape:
+    """A line with jumps, or a curve with jumps, by Akaike's criterion.
+
+    A curve follows a jump well enough to hide it in all but many rows, and a line with jumps
+    follows a curve. So neither search would do alone.
+    """
+    column, weights = search.column, search.weights
+    straight, curved = (
+        _with_jumps(search, _axes(column, features, weights), residuals, n_jumps)
+        for features in (column.lines, np.hstack([column.lines, column.ramps]))
+    )
+    counts, left = column.totals(weights[:, None]), residuals - curved.values[column.places]
+    # That of a least-squares weight, for each signal
+    variances = _variance(weights[:, None] * left, weights, search.sets) / weights.sum()
+
+    def cost(shape: _Shape) -> float:
+        gains = (counts * shape.values**2).sum(axis=0) / variances
+        return 2 * shape.n_axes * len(gains) + search.least * len(shape.jumps) - gains.sum()
+
+    return min(straight, curved, key=cost)
+
+
+def _with_jumps(search: _Search, axes: np.ndarray, residuals: np.ndarray, most: int) -> _Shape:
+    column, weights, jumps = search.column, search.weights, []
+    totals = column.totals(weights[:, None] * residuals)
+    for _ in range(most):
+        left = residuals - (axes @ (axes.T @ totals))[column.places]
+        place, step, signal = _best_step(column, axes, left, weights)
+        terms = (weights * step[column.places] * left[:, signal])[:, None]
+        if not terms.sum() ** 2 > search.least * _variance(terms, weights, search.sets)[0]:
+            break
+        jumps.append(place)
+        axes = np.column_stack([axes, step])
+    return _Shape(axes @ (axes.T @ totals), jumps, axes.shape[1])
+
+
+def _axes(column: Column, features: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A constant and the features, made orthonormal over the rows."""
-    design = np.column_stack([np.ones(len(column.features)), column.features])
+    design = np.column_stack([np.ones(len(features)), features])
     values, vectors = np.linalg.eigh(design.T @ (column.totals(weights[:, None]) * design))
     is_kept = values > 1e-9 * values[-1]
     return design @ (vectors[:, is_kept] / np.sqrt(values[is_kept]))
-
-
-def _remove(column: Column, axes: np.ndarray, residuals: np.ndarray, weights: np.ndarray) -> None:
-    """Take from the residuals, in place, what the axes explain."""
-    residuals -= (axes @ (axes.T @ column.totals(weights[:, None] * residuals)))[column.places]
 
 
 def _best_step(
@@ -90,7 +131,10 @@ def _best_step(
     return int(place), step, int(signal)
 
 
-def _variance(terms: np.ndarray, weights: np.ndarray, sets: np.ndarray | None) -> float:
-    """Of their sum, from their own sizes, so that a few rows of a rare class cannot make a jump."""
-    squares = terms**2 / repeats_of(weights) if sets is None else np.bincount(sets, terms) ** 2
-    return max(float(squares.sum()), 1e-12)
+def _variance(terms: np.ndarray, weights: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
+    """Of each column's sum, from the terms' own sizes, so that a few rare rows make no jump."""
+    if sets is None:
+        squares = terms**2 / repeats_of(weights)[:, None]
+    else:
+        squares = np.column_stack([np.bincount(sets, each) for each in terms.T]) ** 2
+    return np.maximum(squares.sum(axis=0), 1e-12)

@@ -8,7 +8,7 @@ from bayesnet._model.jumps import Column, find_jumps, signals_of
 N = 3000
 RNG = np.random.default_rng(0)
 X, NOISE, PLACES = np.linspace(-1, 1, N), RNG.normal(size=N), np.arange(N)
-LINE = Column(PLACES, X[:, None])
+LINE = Column(PLACES, X[:, None], (6 * X[:, None] - np.arange(-6, 6)).clip(0, 1))
 
 
 def jumps(y, is_regression=True, weights=None, sets=None, column=LINE):
@@ -19,6 +19,14 @@ def jumps(y, is_regression=True, weights=None, sets=None, column=LINE):
 def test_two_jumps_are_placed_within_a_few_rows():
     found = jumps(0.5 * (PLACES > 700) - 0.7 * (PLACES > 2000) + 0.2 * NOISE)
     assert all(np.abs(np.subtract(found, place)).min() <= 10 for place in (700, 2000))
+
+
+def test_a_jump_that_a_curve_would_hide_is_found():
+    assert np.abs(np.subtract(jumps(0.6 * (PLACES > 1125) + NOISE), 1125)).min() <= 60
+
+
+def test_a_curve_is_not_taken_for_jumps():
+    assert jumps(np.cos(4 * X) + NOISE) == []
 
 
 def test_a_jump_in_one_of_several_classes_is_found():
@@ -38,5 +46,5 @@ def test_rows_that_belong_together_count_once():
 
 def test_a_whole_weight_is_that_many_copies():
     y, weights = (PLACES > 700) + NOISE, 1 + PLACES % 3
-    copies = Column(PLACES.repeat(weights), LINE.features)
+    copies = Column(PLACES.repeat(weights), LINE.lines, LINE.ramps)
     assert jumps(y, weights=1.0 * weights) == jumps(y.repeat(weights), column=copies) != []
