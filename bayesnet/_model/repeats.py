@@ -11,6 +11,8 @@ from .data import Data, repeats_of
 
 # A row is repeated on purpose if it has this many times the twins that chance would give it.
 BEYOND_CHANCE = 10
+# The share of the groups that must have several rows. Fewer cannot show what they share.
+LEAST_REPEATED = 0.05
 _NEGLIGIBLE = 1e-4  # twins by chance
 _ONE_VALUED = 0.1
 

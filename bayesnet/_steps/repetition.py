@@ -6,7 +6,7 @@ from .._fitted.posterior import PosteriorFit
 from .._model.data import Data
 from .._model.grouping import are_named, unit_size
 from .._model.layout import Role
-from .._model.repeats import Repeats
+from .._model.repeats import LEAST_REPEATED, Repeats
 from .._model.response import Response
 
 _LEAST_SHARE = 0.2  # of the rows, that repeats must make up to matter
@@ -34,7 +34,7 @@ def overstated_evidence(fit: PosteriorFit, data: Data, repeats: Repeats) -> list
     if repeats.are_observations(fit.setup.model.likelihood.least_varied):
         found += [] if has_effects or fit.setup.discounts else [_shared_noise(fit, repeats)]
     else:
-        found.append(_copies(data.response, repeats))
+        found.append(_copies(data.response, repeats) or _copies_by_heart(fit, repeats))
     return [problem for problem in found if problem]
 
 
@@ -71,9 +71,25 @@ def _copies(response: Response, repeats: Repeats) -> str:
     )
 
 
+def _copies_by_heart(fit: PosteriorFit, repeats: Repeats) -> str:
+    """A few copies do harm only if the network is free enough to give them values of their own."""
+    share = np.average(repeats.beyond_chance(), weights=repeats.counts)
+    if share < LEAST_REPEATED or not _spends_on_each_set(fit, repeats):
+        return ""
+    return (
+        f"{share:.0%} of the observations recur exactly, as copies or by a whole-number weight, so "
+        "their noise looks like signal, and the fit has learned it by heart; unless they are "
+        "separate observations, drop the duplicates, or divide the weights by their sum"
+    )
+
+
+def _spends_on_each_set(fit: PosteriorFit, repeats: Repeats) -> bool:
+    return fit.loo.effective_parameters >= repeats.n_sets / 2
+
+
 def _shared_noise(fit: PosteriorFit, repeats: Repeats) -> str:
     """A network without intercepts spends a parameter on each set whose rows share their noise."""
-    if not are_on_purpose(repeats) or fit.loo.effective_parameters < repeats.n_sets / 2:
+    if not (are_on_purpose(repeats) and _spends_on_each_set(fit, repeats)):
         return ""
     return (
         "rows with the same inputs seem to share their noise, but count as independent, so the fit "

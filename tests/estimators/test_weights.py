@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 from sklearn.ensemble import AdaBoostClassifier
 
+from bayesnet import BayesianMLPRegressor
 from bayesnet._model.likelihoods import FOR_QUANTITIES
 from bayesnet.priors import Normal
 
@@ -80,3 +81,11 @@ def assert_same_posterior(first, second):
     np.testing.assert_allclose(
         first.density()(position)[1], expected, 0, 1e-5 * np.abs(expected).max()
     )
+
+
+def test_a_fit_that_learns_its_doubled_rows_by_heart_says_so():
+    rng = np.random.default_rng(0)
+    X, y, weights = rng.normal(size=(120, 20)), rng.normal(size=120), 1 + 3 * (np.arange(120) < 60)
+    with pytest.warns() as caught:
+        BayesianMLPRegressor(n_draws=100, random_state=0).fit(X, y, weights)
+    assert any("learned it by heart" in str(each.message) for each in caught)
