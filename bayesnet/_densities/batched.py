@@ -74,8 +74,9 @@ class BatchedPosterior(Posterior):
     def __init__(self, model: Model, data: Data, batch_size: int, skips: bool = False) -> None:
         super().__init__(model, data)
         self.dealing = Dealing.of(data.row_weights, batch_size, skips)
-        self.order, self.n_batches = self.dealing.order, self.dealing.n_batches
-        self.narrowing = Narrowing.of(model, data, self.sets, self.order, self.dealing.batch_of)
+        self.narrowing = Narrowing.of(
+            model, data, self.sets, self.dealing.order, self.dealing.batch_of
+        )
 
     def initial_position(self, chain: int, attempt: int, rng: np.random.Generator) -> np.ndarray:
         """Categories start nearly off, and the intercepts of sets large.
@@ -97,10 +98,9 @@ class BatchedPosterior(Posterior):
         core, model = core_for(self.dtype), self.narrowing.model
         if "batches" not in self._cache:
             rows = core_rows(model, self.narrowing.data, self.targets, self.narrowing.sets)
-            room = min(_MOST_PACKED_BYTES, total_memory() / 8) / (
-                len(self.order) * self._row_bytes()
-            )
-            batches = core.batches(rows, self.order, self.n_batches, int(room * self.n_batches))
+            order, n_batches, _ = self.dealing
+            room = min(_MOST_PACKED_BYTES, total_memory() / 8) / (len(order) * self._row_bytes())
+            batches = core.batches(rows, order, n_batches, int(room * n_batches))
             self._cache.setdefault("batches", batches)
         return core.batched_posterior(self._cache["batches"], model.heads, model.layout, check)
 
@@ -111,7 +111,7 @@ class BatchedPosterior(Posterior):
 
     def unexplained(self, position: np.ndarray) -> float:
         """The share of y's variation that this network leaves."""
-        rows = self.data.take(self.order[:_PROBED_ROWS])
+        rows = self.data.take(self.dealing.order[:_PROBED_ROWS])
         draw, head = self.report(position[None]), self.model.head
         # Intercepts are soon learned, however much they explain.
         outputs = self.network.without_sets.outputs(draw, rows.cells())

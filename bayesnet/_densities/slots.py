@@ -34,6 +34,7 @@ class Narrowing:
     sets: np.ndarray  # and in place of its set
     shared: list[Stretch]
     columns: list[Slots]
+    has_categories: bool  # whether any of the slots are for categories, as opposed to sets
 
     @classmethod
     def of(
@@ -44,9 +45,10 @@ class Narrowing:
         assert isinstance(network, Perceptron)
         cutter = _Cutter(model.layout, rows, batch_of)
         network, data = _with_slots_for_categories(cutter, network, data)
+        has_categories = bool(cutter.columns)
         network, sets = _with_slots_for_sets(cutter, network, sets)
         narrow = replace(model, network=network, layout=cutter.narrow_layout())
-        return cls(narrow, data, sets, *cutter.stretches())
+        return cls(narrow, data, sets, *cutter.stretches(), has_categories)
 
 
 class _Cutter:

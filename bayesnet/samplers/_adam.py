@@ -81,11 +81,11 @@ class AdamLangevin(Sampler):
         chain.memory.update(averages=averages, order=np.empty(0, int), caution=1.0)
 
     def _choose_steps(self, chain: Chain, target: BatchedPosterior) -> int:
-        n_rows = len(target.order)
+        n_rows, n_batches = len(target.dealing.order), target.dealing.n_batches
         usual = _USUAL_STEPS * (n_rows / _USUAL_ROWS) ** _GROWTH
-        usual *= min(_USUAL_BATCH * target.n_batches / n_rows, 1) ** 0.5
+        usual *= min(_USUAL_BATCH * n_batches / n_rows, 1) ** 0.5
         usual = max(usual, _STEPS_ON_FEW * min(MOST_EXACT_ROWS / n_rows, 1) ** 2)
-        boost = _RARE_PASSES * target.n_batches / usual if target.narrowing.columns else 0
+        boost = _RARE_PASSES * n_batches / usual if target.narrowing.has_categories else 0
         signal = 0.0  # over the noise
         if chain.iteration:
             signal = max(1 / max(target.unexplained(chain.position), 1e-6) - 1, 0)

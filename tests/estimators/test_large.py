@@ -131,7 +131,7 @@ def test_slots_give_the_gradient_of_the_whole_model():
     state = np.vstack([position, 0 * position, 0 * position])
     # With a gain of one, Adam's mean is the gradient.
     found = _core.adam(batched.density(), narrowing, state, [2], 1e-12, 1, 1, 1, 1, 0)[0][1]
-    expected = whole.density()(position, batched.order[200:300])[1]
+    expected = whole.density()(position, batched.dealing.order[200:300])[1]
     (slots,), shares = narrowing.columns, np.ones(whole.dimension)
     is_there = np.isin(np.arange(300), slots.categories[2])
     for start, _, size in slots.lines:
@@ -146,7 +146,10 @@ def test_a_pass_over_the_batches_adds_up_to_the_whole_posterior():
     )
     batched, whole = BatchedPosterior(setup.model, data, 100), NativePosterior(setup.model, data)
     position = 0.3 * np.random.default_rng(1).normal(size=whole.dimension)
-    state, batches = np.vstack([position, 0 * position, 0 * position]), range(batched.n_batches)
+    state, batches = (
+        np.vstack([position, 0 * position, 0 * position]),
+        range(batched.dealing.n_batches),
+    )
     found = _core.adam(batched.density(), batched.narrowing, state, batches, 1e-30, 1, 1, 1, 1, 0)
     assert found[1] == pytest.approx(whole.density()(position)[0], rel=1e-9)
 

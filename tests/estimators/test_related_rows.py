@@ -151,7 +151,7 @@ def test_slots_give_the_gradient_of_all_the_intercepts():
     state = np.vstack([position, 0 * position, 0 * position])
     # With a gain of one, Adam's mean is the gradient.
     found = _core.adam(batched.density(), batched.narrowing, state, [2], 1e-12, 1, 1, 1, 1, 0)[0][1]
-    expected = whole.density()(position, batched.order[200:300])[1]
+    expected = whole.density()(position, batched.dealing.order[200:300])[1]
     (slots,), shares = batched.narrowing.columns, np.ones(whole.dimension)
     shares[whole.layout.block("intercepts_0").span] = slots.shares * np.isin(
         np.arange(400), slots.categories[2]
