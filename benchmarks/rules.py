@@ -1,4 +1,4 @@
-"""What each remaining rule of the default model is worth, on a table of the kind that it is for.
+"""What each remaining rule is worth, on a table of the kind that it is for.
 
 These are the rules that clip, bound or rescale. Each is switched off in turn. The error is the root
 mean square distance of the predictions from the true mean, and the width is that of 90% intervals.
@@ -27,6 +27,7 @@ class Rows(NamedTuple):
     y: np.ndarray
     mean: np.ndarray
     weights: np.ndarray | None = None
+    likelihood: str = "auto"
 
 
 def _plain(rng: np.random.Generator, noise: float = 0.5) -> Rows:
@@ -60,18 +61,28 @@ def _claims(rng: np.random.Generator) -> Rows:
     return Rows(X, y, chance * np.exp(1.5**2 / 2))
 
 
+def _amounts(rng: np.random.Generator) -> Rows:
+    X, _, signal, *_ = _plain(rng)
+    return Rows(X, np.exp(signal / 2) * rng.exponential(size=len(X)), np.exp(signal / 2))
+
+
+def _far_counts(rng: np.random.Generator) -> Rows:
+    X, _, signal, *_ = _far_input(rng)
+    return Rows(X, rng.poisson(np.exp(signal / 2)), np.exp(signal / 2), likelihood="poisson")
+
+
 def _uneven_weights(rng: np.random.Generator) -> Rows:
     weights = rng.lognormal(0, 1.3, _N_TRAIN)
     return _plain(rng)._replace(weights=weights / weights.mean())
 
 
 def _exact_in_part(rng: np.random.Generator) -> Rows:
-    X, y, mean, _ = _plain(rng)
+    X, y, mean, *_ = _plain(rng)
     return Rows(X, np.where(X[:, 2] > 0, y, mean), mean)
 
 
 def _one_y_for_a_customer(rng: np.random.Generator) -> Rows:
-    X, y, mean, _ = _plain(rng, noise=1)
+    X, y, mean, *_ = _plain(rng, noise=1)
     unit = np.append(np.arange(_N_TRAIN) // 6, np.arange(_N_TRAIN, len(X)))
     return Rows(np.column_stack([X[unit], rng.normal(size=len(X))]), y[unit], mean[unit])
 
@@ -91,6 +102,12 @@ RULES: dict[str, tuple[Callable[[np.random.Generator], Rows], str, Any]] = {
     "Linear effects level off": (_far_input, "_model.features._REACH", 1e9),
     "The most noise": (_far_input, "_model.likelihoods.learned._MOST_NOISE", 1e9),
     "The least noise": (_exact_in_part, "_model.likelihoods.noise.LEAST_VARYING_NOISE", 1e-6),
+    "The bound at zero": (
+        _amounts,
+        "_model.warping.cutting._possible_bounds",
+        lambda _: np.array([-np.inf, np.inf]),
+    ),
+    "The largest mean of counts": (_far_counts, "_model.likelihoods.quantities._HEADROOM", 1e9),
     "The most total": (_claims, "_model.likelihoods.quantities._MOST_EXCESS", 1e9),
     "Uneven weights": (_uneven_weights, "_steps.modelling.evidence_of_weights", lambda _: 1.0),
     "Sets with one y": (_one_y_for_a_customer, "_model.grouping._if_one_valued", lambda *_: None),
@@ -99,10 +116,10 @@ RULES: dict[str, tuple[Callable[[np.random.Generator], Rows], str, Any]] = {
 
 def measure(rule: str, is_on: bool, seed: int) -> dict[str, Any]:
     make, target, replacement = RULES[rule]
-    X, y, mean, weights = make(np.random.default_rng(seed))
+    X, y, mean, weights, likelihood = make(np.random.default_rng(seed))
     switch = nullcontext() if is_on else patch(f"bayesnet.{target}", replacement)
     with switch, warnings.catch_warnings(action="ignore"):
-        model = BayesianMLPRegressor(n_jobs=1, random_state=seed)
+        model = BayesianMLPRegressor(likelihood=likelihood, n_jobs=1, random_state=seed)
         model.fit(X[:_N_TRAIN], y[:_N_TRAIN], weights)
         errors = model.predict(X[_N_TRAIN:]) - mean[_N_TRAIN:]
         widths = np.ptp(model.predict_interval(X[_N_TRAIN:]), axis=1)
