@@ -9,6 +9,10 @@ from pathlib import Path
 
 # Values in one working array. At 2 MB of float64, a few of them stay in cache.
 CHUNK_VALUES = 1 << 18
+# Values in an array that is kept, or read many times. A larger one is sampled or recomputed.
+MOST_VALUES = 2_000_000
+# Rows that an average over a large table is taken on. Its error is then 2% of their deviation.
+SAMPLED_ROWS = 2000
 
 
 def chunks(length: int, values_each: int, least: int = 1) -> Iterator[slice]:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._memory import chunks
+from .._memory import MOST_VALUES, chunks
 from .._model.chunk import Chunk
 from .._model.coding import Cells
 from .._model.data import Data
@@ -18,13 +18,10 @@ from .._model.sets import NEW_SET, OneValuedSets, new_intercepts
 from .._tables.encoder import Encoder
 from .unseen import Unseen
 
-# A fit keeps its training rows if they hold at most this many values.
-_MOST_KEPT_VALUES = 2_000_000
-
 
 def rows_to_keep(data: Data) -> Data:
     """A copy of the training rows, or of a sample of them."""
-    n_kept = max(_MOST_KEPT_VALUES // data.values.shape[1], 100)
+    n_kept = max(MOST_VALUES // data.values.shape[1], 100)
     return data.take(np.arange(len(data)) if len(data) <= n_kept else data.sample(1000))
 
 

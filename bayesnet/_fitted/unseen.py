@@ -10,13 +10,14 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from .._memory import SAMPLED_ROWS
 from .._model.coding import UNKNOWN, Cells, Coding
 from .._model.data import Data, repeats_of
 from .._model.hashing import as_shares, mixed
 from .._model.model import Network
 from .._tables.encoder import Encoder
 
-_MOST_QUANTILES, _MOST_RELATED, _MOST_ROWS = 64, 200, 2000
+_MOST_QUANTILES, _MOST_RELATED = 64, 200
 # With this many gaps in a column, the model has learned how much more y varies in their rows.
 _ENOUGH_GAPS = 60
 # A new category's output is a blend of those of four known ones: their mean, and this contrast.
@@ -31,13 +32,13 @@ class Unseen:
     cells: np.ndarray
     quantiles: np.ndarray  # (cells, levels), standardised, at the middles of equal shares
     precision: np.ndarray  # of the first cells' normal scores; the rest are independent
-    # For each cell, how much of the way a gap goes from its usual filling to the value drawn.
-    doubts: np.ndarray
+    n_gaps: np.ndarray  # that each cell had in training
 
     @classmethod
     def of(cls, encoder: Encoder, data: Data) -> Self:
-        doubts = _doubts(encoder, data)
-        cells, rows = np.flatnonzero(doubts), data.sample(_MOST_ROWS)
+        n_gaps = _count_gaps(encoder, data)
+        cells = np.flatnonzero(encoder.may_be_drawn & (n_gaps < _ENOUGH_GAPS))
+        rows = data.sample(SAMPLED_ROWS)
         values, row_weights = data.cells(rows).values[:, cells], data.row_weights[rows]
         is_gap = encoder.were_gaps(data.values[rows])[:, cells]
         count = int(np.clip(len(rows) // 4, 2, _MOST_QUANTILES))
@@ -46,7 +47,7 @@ class Unseen:
             order = np.argsort(column)
             shares = (own[order].cumsum() - own[order] / 2) / (own.sum() or 1)
             found[:] = np.interp((np.arange(count) + 0.5) / count, shares, column[order])
-        unrelated = cls(cells, quantiles, np.empty((0, 0)), doubts[cells])
+        unrelated = cls(cells, quantiles, np.empty((0, 0)), n_gaps[cells])
         scores = unrelated._scores(values[:, :_MOST_RELATED])
         covariance = (scores.T * row_weights) @ scores / row_weights.sum()
         # A few made-up independent rows keep chance correlations from being trusted.
@@ -129,7 +130,8 @@ class Unseen:
                 root, own = np.linalg.cholesky(covariance), drawn[..., : len(related)]
                 own[:] = means + np.einsum("gk,drk->drg", root, own)
             for gap, each in zip(gaps, np.moveaxis(drawn, 2, 0), strict=True):
-                cell, doubt = self.cells[gap], self.doubts[gap]
+                # A gap goes this share of the way from its usual filling to the value drawn.
+                cell, doubt = self.cells[gap], 1 - self.n_gaps[gap] / _ENOUGH_GAPS
                 filled = np.interp(each, levels, self.quantiles[gap])
                 values[:, rows, cell] = doubt * filled + (1 - doubt) * values[:, rows, cell]
 
@@ -138,23 +140,24 @@ class Unseen:
 
         Its effect has taken up whatever the missing values of those few rows did to y.
         """
+        if not self.n_gaps.any():
+            return
         first = values.shape[2] - len(encoder.flagged)
         when_off = encoder.coding.cells(np.zeros((1, values.shape[2]))).values[0]
-        doubts = dict(zip(encoder.cell_columns[self.cells], self.doubts, strict=True))
+        n_gaps = dict(zip(encoder.cell_columns[self.cells], self.n_gaps, strict=True))
         for flag, column in enumerate(encoder.flagged, start=first):
-            if column in doubts:
-                n_gaps = (1 - doubts[column]) * _ENOUGH_GAPS
+            if column in n_gaps:
                 levels = _even_levels(numbers, 1, np.array([flag]), None).ravel()
-                values[levels < 1 / (n_gaps + 1), :, flag] = when_off[flag]
+                values[levels < 1 / (n_gaps[column] + 1), :, flag] = when_off[flag]
 
 
-def _doubts(encoder: Encoder, data: Data) -> np.ndarray:
-    """For each cell: one if it never had a gap, and zero if it had enough, or is no number."""
-    doubts, counts = encoder.may_be_drawn * 1.0, repeats_of(data.row_weights)
-    flags = data.values[:, len(doubts) - len(encoder.flagged) :]
-    for column, n_gaps in zip(encoder.flagged, counts @ flags, strict=True):
-        doubts[encoder.cell_columns == column] *= max(1 - n_gaps / _ENOUGH_GAPS, 0)
-    return doubts
+def _count_gaps(encoder: Encoder, data: Data) -> np.ndarray:
+    """For each cell, those of its column."""
+    n_gaps = np.zeros(data.values.shape[1])
+    flags = data.values[:, len(n_gaps) - len(encoder.flagged) :]
+    for column, count in zip(encoder.flagged, repeats_of(data.row_weights) @ flags, strict=True):
+        n_gaps[encoder.cell_columns == column] = count
+    return n_gaps
 
 
 def _of_new_categories(

@@ -11,17 +11,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._memory import MOST_VALUES, SAMPLED_ROWS
 from .bulk import MOST_LEVELS, sample_rows
 from .data import Data
 from .hashing import mixed
-from .repeats import BEYOND_CHANCE, Repeats
+from .repeats import BEYOND_CHANCE, LEAST_REPEATED, Repeats
 from .sets import OneValuedSets, Sets
 
-# The share of the sets that must have several rows. With fewer, their scale cannot be learned.
-_LEAST_REPEATED = 0.05
 # For each distinct row. So half of those have company that is not just a repeat of them.
 _MOST_SETS = 0.75
-_MOST_PAIRS, _MOST_STARTS, _MOST_VALUES = 2000, 6, 2_000_000  # limits on the work
+_MOST_STARTS = 6  # cells whose pairs are tried, which limits the work
 # A trait agrees between related rows at least this many times as often as by chance.
 _LEAST_LIFT = 1.5
 _AGREEMENT = 0.95  # of the pairs of rows in a set, in one of its traits
@@ -43,7 +42,7 @@ def find_grouping(
         found.append(by_traits)
     elif (by_sizes := _by_sizes(data, repeats)) is not None:
         found.append(by_sizes)
-    if repeats.are_observations(least_varied) and repeats.share_repeated >= _LEAST_REPEATED:
+    if repeats.are_observations(least_varied) and repeats.share_repeated >= LEAST_REPEATED:
         found.insert(0, Sets.of(data, np.arange(data.values.shape[1])))
     counts = data.coding.counts
     return Grouping(tuple(sets for sets in found if not are_named(len(sets), counts[sets.cells])))
@@ -97,7 +96,7 @@ def unit_size(sizes: np.ndarray) -> int:
 
 def _by_sizes(data: Data, repeats: Repeats) -> Sets | None:
     """Traits with so few values that unrelated rows share them too, in units of equal size."""
-    if data.values.size > _MOST_VALUES:  # A sample would break the units up.
+    if data.values.size > MOST_VALUES:  # A sample would break the units up.
         return None
     columns = [pd.factorize(column)[0] for column in data.values.T]
     n_values = np.array([codes.max() + 1 for codes in columns])
@@ -180,7 +179,7 @@ def _related_pairs(columns: _Columns, start: int) -> np.ndarray | None:
     pairs = np.array([rows[:-1], rows[1:]])[:, np.diff(codes[rows]) == 0]
     if pairs.shape[1] < MOST_LEVELS:
         return None
-    pairs = pairs[:, :: -(-pairs.shape[1] // _MOST_PAIRS)]
+    pairs = pairs[:, :: -(-pairs.shape[1] // SAMPLED_ROWS)]
     # The median keeps a few round or common values from deciding.
     lift = np.median(
         twins[pairs[0]] / np.maximum(len(codes) * columns.chances[pairs[0], start], 1e-9)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
+from .._memory import MOST_VALUES
 from .data import Data
 
 _MOST_AXES = 32
-_MOST_VALUES = 2_000_000  # Beyond that, a sample of the rows will do.
 # Relative to the mean variance of an input. Weaker axes would add parameters and little else.
 _SMALLEST_VARIANCE = 0.3
 
@@ -23,7 +23,7 @@ def shared_directions(data: Data) -> np.ndarray:
     if not is_narrow.any():
         return np.empty((data.coding.n_inputs, 0), np.float32)
     narrow = replace(data, values=data.values[:, is_narrow], coding=data.coding.only(is_narrow))
-    if len(data) > max(_MOST_VALUES // narrow.coding.n_inputs, 100):
+    if len(data) > max(MOST_VALUES // narrow.coding.n_inputs, 100):
         narrow = narrow.take(narrow.sample(1000))
     axes = _leading_axes(narrow)
     directions = np.zeros((data.coding.n_inputs, axes.shape[1]), np.float32)

@@ -8,15 +8,12 @@ import numpy as np
 
 from .._chains.workers import count_workers, map_in_threads, workers_share_memory
 from .._fitted.setup import Setup
-from .._memory import chunks
+from .._memory import SAMPLED_ROWS, chunks
 from .._model.data import Data, sample_by_weight
 from .._model.model import Model, fewest_rows
 from .._model.perceptron import Perceptron
 from ..diagnostics import Criterion, ess
 from ..diagnostics._criteria import Rows, join, log_mean_exp
-
-# Of a minibatch fit, whose criteria would otherwise take longer than its chains.
-_MOST_JUDGED_ROWS = 3000
 
 
 def information_criteria(
@@ -27,8 +24,8 @@ def information_criteria(
     is_native, n_stored = isinstance(model.network, Perceptron), draws[..., 0].size
     n_threads = count_workers(n_jobs) if workers_share_memory() and is_native else 1
     judged, is_sampled = data, setup.plan.is_minibatch
-    if is_sampled:
-        rows, times = sample_by_weight(counts, _MOST_JUDGED_ROWS)
+    if is_sampled:  # The criteria would otherwise take longer than the chains.
+        rows, times = sample_by_weight(counts, SAMPLED_ROWS)
         judged, shares = data.take(rows), shares[rows]
     each_row = max(n_stored * model.network.n_outputs, data.values.shape[1])
     parts = chunks(len(judged), each_row, fewest_rows(model.network))

@@ -10,6 +10,7 @@ import numpy as np
 from .._densities.batched import Dealing, with_heavy_rows_split
 from .._fitted.posterior import PosteriorFit
 from .._fitted.setup import Setup
+from .._memory import MOST_VALUES, SAMPLED_ROWS
 from .._model.chunk import Chunk
 from .._model.criticism.check import Check
 from .._model.criticism.left_out import LeftOut, importance_shares
@@ -23,8 +24,7 @@ from .repetition import have_grown, noise_correlation, overstated_evidence
 # With fewer draws, or chains that disagree more after a shorter warm-up, a misfit may only be the
 # run's own fault.
 _FEWEST_DRAWS, _LARGEST_RHAT, _ENOUGH_WARMUP = 100, 1.5, 50
-_FEWEST_ROWS, _MOST_ROWS = 200, 2000
-_MOST_KEPT_OUTPUTS = 4_000_000  # More are computed again for each pass.
+_FEWEST_ROWS = 200
 
 
 def criticize(
@@ -102,7 +102,7 @@ def leave_out(
     n_draws = draws[..., 0].size
     if is_exact := not shares.all():
         counts = counts * (shares == 0)
-    most = int(np.clip(likelihood.judged_values // n_draws, _FEWEST_ROWS, _MOST_ROWS))
+    most = int(np.clip(likelihood.judged_values // n_draws, _FEWEST_ROWS, SAMPLED_ROWS))
     chosen, weights = sample_by_weight(counts, most)
     is_together = together[chosen] >= 0
     units = np.unique(np.where(is_together, together[chosen], -1 - chosen), return_inverse=True)[1]
@@ -142,6 +142,6 @@ def _thinned(draws: np.ndarray, most: float) -> np.ndarray:
 
 
 def _chunks_of(model: Model, draws: np.ndarray, rows: Data) -> Callable[[], Iterable[Chunk]]:
-    if len(rows) * draws[..., 0].size * model.network.n_outputs > _MOST_KEPT_OUTPUTS:
+    if len(rows) * draws[..., 0].size * model.network.n_outputs > MOST_VALUES:
         return partial(model.chunks, draws, rows)
     return list(model.chunks(draws, rows)).copy

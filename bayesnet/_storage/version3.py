@@ -21,7 +21,7 @@ def upgrade_fit(fit: Document) -> Document:
     fit = fit | {"rows": fit["rows"] | {"samples_evenly": True}}
     if fit["kind"] == "ensemble":
         return _upgrade_parts(fit)
-    unseen = fit["unseen"] and fit["unseen"] | {"doubts": np.ones(len(fit["unseen"]["cells"]))}
+    unseen = fit["unseen"] and fit["unseen"] | {"n_gaps": np.zeros(len(fit["unseen"]["cells"]))}
     added = {"noise_correlation": fit["correlation"], "unseen": unseen}
     return upgrade_setup(fit) | added | {"run": upgrade_run(fit["run"])}
 

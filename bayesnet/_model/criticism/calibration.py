@@ -10,19 +10,19 @@ from .left_out import LeftOut
 
 # The prior deviation of the logarithm of each adjustment, which keeps it slight on few rows.
 _POWER_SPREAD, _NOISE_SPREAD, _FLOOR_SPREAD = 0.17, 0.1, 1.0
-_POWER_RANGE, _MOST_NOISE, _LEAST_FLOOR = (np.exp(-2), np.exp(2)), 2.5, 0.1
+_LARGEST_FACTOR = 8  # by which any of them may raise or lower, which bounds the search
 _LEAST_DENSITY = 1e-3  # Relative to a row's unadjusted one, so that no single row decides.
 # In prior deviations: the least adjustment that is worth a search, and the search's precision.
 _FIRST_STEP, _PRECISION = 0.4, 0.1
 # The log likelihood that an adjustment must gain. Chance gives so much about once in twenty times.
 _LEAST_EVIDENCE = 2
-_TOTAL_TOLERANCE, _MOST_ROUNDS, _TINY = 2e-3, 20, 1e-200
+_TOTAL_TOLERANCE, _MOST_ROUNDS, TINY = 2e-3, 20, 1e-200
 
 
 def most_probable(
-    gain: Callable[[float], float], spread: float, least: float, most: float
+    gain: Callable[[float], float], spread: float, may_lower: bool = True, may_raise: bool = True
 ) -> float:
-    """The factor between `least` and `most` whose gain in log likelihood is most worth its price.
+    """The factor whose gain in log likelihood is most worth its price.
 
     Its logarithm has a normal prior. It is exactly one unless the evidence is clear.
     """
@@ -30,7 +30,7 @@ def most_probable(
     def cost(log_factor: float) -> float:
         return (log_factor / spread) ** 2 / 2 - gain(float(np.exp(log_factor)))
 
-    for bound in np.log([most, least]):
+    for bound in np.log(_LARGEST_FACTOR) * np.array([may_raise, -1 * may_lower]):
         if bound and cost(np.sign(bound) * _FIRST_STEP * spread) < 0:
             options = {"xatol": _PRECISION * spread}
             best = optimize.minimize_scalar(cost, bounds=sorted([0, bound]), options=options)
@@ -48,19 +48,19 @@ def best_power(probabilities: np.ndarray, left_out: LeftOut) -> float:
         chosen = special.log_softmax(adjusted, axis=1)[np.arange(len(logs)), labels]
         return left_out.counts @ chosen
 
-    least, most = _POWER_RANGE
     spread = _POWER_SPREAD * (2 if left_out.is_exact else 1)  # Such rows cannot flatter.
     at_one = log_likelihood(1)
-    most = 1 if left_out.is_optimistic else most
-    return most_probable(lambda power: log_likelihood(power) - at_one, spread, least, most)
+    return most_probable(
+        lambda power: log_likelihood(power) - at_one, spread, may_raise=not left_out.is_optimistic
+    )
 
 
 def balancing_odds(probabilities: np.ndarray, power: float, counts: np.ndarray) -> np.ndarray:
     """The factor of each class's odds under which `power` leaves its total over these rows."""
-    wanted, odds = counts @ probabilities + _TINY, np.ones(probabilities.shape[1])
+    wanted, odds = counts @ probabilities + TINY, np.ones(probabilities.shape[1])
     raised = (probabilities / probabilities.max(axis=1, keepdims=True)) ** power
     for _ in range(_MOST_ROUNDS):  # iterative proportional fitting
-        ratios = wanted / (odds * ((counts / (raised @ odds)) @ raised) + _TINY)
+        ratios = wanted / (odds * ((counts / (raised @ odds)) @ raised) + TINY)
         if np.abs(ratios - 1).max() < _TOTAL_TOLERANCE:
             break
         odds *= ratios
@@ -108,13 +108,14 @@ def best_noise_factors(
 
     so_far = 0.0
     if "noise_floor" in found and not left_out.is_optimistic:
-        floor = most_probable(lambda f: gain({"noise_floor": f}), _FLOOR_SPREAD, _LEAST_FLOOR, 1)
+        floor = most_probable(lambda f: gain({"noise_floor": f}), _FLOOR_SPREAD, may_raise=False)
         if floor < 1:
             found["noise_floor"] = floor
             so_far = gain(found)
     # Importance sampling makes errors look smaller than they are, which is no reason to narrow.
-    least = 1 / _MOST_NOISE if left_out.is_exact else 1
     found["noise"] = most_probable(
-        lambda factor: gain(found | {"noise": factor}) - so_far, _NOISE_SPREAD, least, _MOST_NOISE
+        lambda factor: gain(found | {"noise": factor}) - so_far,
+        _NOISE_SPREAD,
+        may_lower=left_out.is_exact,
     )
     return found

@@ -19,7 +19,7 @@ class LeftOut:
     chunks: Callable[[], Iterable[Chunk]]  # Each call goes through the rows.
     shares: np.ndarray  # (rows, draws): the weights, which sum to one in each row
     counts: np.ndarray  # each row's weight; together, the independent rows that they are worth
-    is_exact: bool  # whether the rows really were left out, so that the draws weigh alike
+    is_exact: bool  # whether the draws that have a share really did not see the row
     is_optimistic: bool = False  # whether the predictions are known to look too good
     observed_mean: float = math.nan  # of y in all the training rows, of which these are a sample
     _mapped: dict[str, np.ndarray] = field(default_factory=dict)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from ..chunk import Chunk
-from ..criticism.calibration import balancing_odds, best_power
+from ..criticism.calibration import TINY, balancing_odds, best_power
 from ..criticism.check import Check
 from ..criticism.classes import check_probabilities
 from ..criticism.left_out import LeftOut
@@ -20,7 +20,7 @@ from .base import SURE_LOG_ODDS, Likelihood
 if TYPE_CHECKING:
     import torch
 
-_BALANCING_ROUNDS, _TINY = 8, 1e-200
+_BALANCING_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -82,14 +82,14 @@ class Classes(Likelihood):
             return self.predicted_draws(chunk).mean(axis=0).T
         return np.exp(
             self._sharpened(
-                np.log(self.probabilities(chunk.outputs["logits"]).mean(axis=0).T + _TINY)
+                np.log(self.probabilities(chunk.outputs["logits"]).mean(axis=0).T + TINY)
             )
         )
 
     def log_mean_prediction(self, chunk: Chunk) -> np.ndarray:
         """The logarithm of `mean_prediction`, finite even where that underflows."""
         if self.power != 1 and self.emphasis is not None:
-            return np.log(self.mean_prediction(chunk) + _TINY)
+            return np.log(self.mean_prediction(chunk) + TINY)
         logs = self.log_probabilities(chunk.outputs["logits"])
         largest = logs.max(axis=0)
         logs = (largest + np.log(np.exp(logs - largest).mean(axis=0))).T
@@ -102,7 +102,7 @@ class Classes(Likelihood):
             return draws
         factors = 1 if self.emphasis is None else self.emphasis[:, None]
         draws = _scaled(draws, 1 / factors)  # `for_prediction` has applied them.
-        wanted = np.exp(self._sharpened(np.log(draws.mean(axis=0).T + _TINY))).T
+        wanted = np.exp(self._sharpened(np.log(draws.mean(axis=0).T + TINY))).T
         return _scaled(_with_mean(draws, wanted), factors)
 
     def curvature(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
@@ -156,13 +156,11 @@ def _with_mean(draws: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     is then handed to those that have too little.
     """
     for _ in range(_BALANCING_ROUNDS):
-        draws = _scaled(draws, (wanted + _TINY) / (draws.mean(axis=0) + _TINY))
+        draws = _scaled(draws, (wanted + TINY) / (draws.mean(axis=0) + TINY))
     means = draws.mean(axis=0)
-    surplus = draws * np.maximum(1 - (wanted + _TINY) / (means + _TINY), 0)
+    surplus = draws * np.maximum(1 - (wanted + TINY) / (means + TINY), 0)
     lack = np.maximum(wanted - means, 0)
-    return (
-        draws - surplus + surplus.sum(axis=1, keepdims=True) * (lack / (lack.sum(axis=0) + _TINY))
-    )
+    return draws - surplus + surplus.sum(axis=1, keepdims=True) * (lack / (lack.sum(axis=0) + TINY))
 
 
 class TwoClasses(Classes):

@@ -120,7 +120,7 @@ def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
             "cells": fit.unseen.cells,
             "quantiles": fit.unseen.quantiles,
             "precision": fit.unseen.precision,
-            "doubts": fit.unseen.doubts,
+            "n_gaps": fit.unseen.n_gaps,
         },
         "calibration": fit.calibration,
         "noise_correlation": fit.noise_correlation,
@@ -154,7 +154,7 @@ def build_fit(fit: Document) -> PosteriorFit | EnsembleFit:
         fit["findings"]["importances"], fit["findings"]["misfit"]
     )
     unseen = fit["unseen"] and Unseen(
-        *map(fit["unseen"].get, ("cells", "quantiles", "precision", "doubts"))
+        *map(fit["unseen"].get, ("cells", "quantiles", "precision", "n_gaps"))
     )
     check = Check(dict(fit["check"]["figures"]), fit["check"]["problems"])
     run = build_run(fit["run"])
