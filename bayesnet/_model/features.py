@@ -39,6 +39,7 @@ _TAIL_SIZE = 0.15
 _REACH = 10.0
 # This gives a 0/1 input that is on in half the rows the variance of a numeric one.
 _ROBUST_INDICATOR_SIZE = 2
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -104,11 +105,12 @@ def build_basis(
     rows = sample_rows(data.row_weights, len(coding.counts))
     numeric = np.flatnonzero(coding.counts == 0)
     is_flag = is_indicator[coding.starts[numeric]]
-    columns, weights = data.cells(rows).values.T, data.row_weights[rows]
-    bulks = [Bulk.of(values, weights) for values in columns[numeric]]
+    columns = [_without_rounding(values) for values in data.cells(rows).values.T]
+    weights = data.row_weights[rows]
+    bulks = [Bulk.of(columns[cell], weights) for cell in numeric]
     # Values that differ only by rounding have no shape to follow.
     has_shape = ~is_flag & np.array(
-        [len(b.values) > 2 and np.ptp(b.limits) > 1e-12 for b in bulks], bool
+        [len(b.values) > 2 and np.ptp(b.limits) > _ROUNDING for b in bulks], bool
     )
     in_all = round(np.clip(data.row_weights.sum() / 3, _FEWEST_IN_ALL, most_bins.in_all))
     n_bins = min(most_bins.each, in_all // max(has_shape.sum(), 1)) if curves else 0
@@ -133,6 +135,16 @@ def build_basis(
             inputs[cell] = _with_waves(each) if is_regression and each.curve else each
     cells |= {cell: _of_input(each) for cell, each in inputs.items()}
     return _assemble([cells[cell] for cell in sorted(cells)], robust)
+
+
+def _without_rounding(values: np.ndarray) -> np.ndarray:
+    """Values that differ only by rounding, as the sines of 2 and 10 o'clock do, become one.
+
+    A ramp or a jump between two such would put a row on either side, as its own rounding fell.
+    """
+    distinct, index = np.unique(values, return_inverse=True)
+    is_new = np.append(True, np.diff(distinct) > _ROUNDING * np.median(np.abs(distinct)))
+    return distinct[is_new][is_new.cumsum() - 1][index]
 
 
 def _of_categories(coding: Coding, cell: int, robust: bool) -> _CellBasis:

@@ -138,3 +138,12 @@ def test_a_column_that_is_out_is_out_of_every_part():
     assert model.inclusion_probabilities_.shape == (2,) and is_out.any()
     first, second = (model.predict_proba_draws(X.assign(idle=value)) for value in (0.1, 30.0))
     np.testing.assert_array_equal(first[is_out], second[is_out])
+
+
+def test_values_that_differ_only_by_rounding_get_one_knot():
+    rng = np.random.default_rng(0)
+    hour = rng.integers(24, size=2000)
+    X, y = np.sin(hour * np.pi / 12)[:, None], rng.normal(hour == 2, 0.3)
+    assert len(np.unique(X)) > 13
+    knots = set_up(regressor(), X, y)[0].model.network.basis.knots
+    assert np.diff(knots).min() > 1e-3
