@@ -74,7 +74,9 @@ def _copies(response: Response, repeats: Repeats) -> str:
 def _copies_by_heart(fit: PosteriorFit, repeats: Repeats) -> str:
     """A few copies do harm only if the network is free enough to give them values of their own."""
     share = np.average(repeats.beyond_chance(), weights=repeats.counts)
-    if share < LEAST_REPEATED or not _spends_on_each_set(fit, repeats):
+    # LOO leaves out one copy at a time, so the others hide that much of what the fit has learned.
+    copies = repeats.counts.sum() / repeats.n_sets
+    if share < LEAST_REPEATED or not _spends_on_each_set(fit, repeats, copies):
         return ""
     return (
         f"{share:.0%} of the observations recur exactly, as copies or by a whole-number weight, so "
@@ -83,8 +85,8 @@ def _copies_by_heart(fit: PosteriorFit, repeats: Repeats) -> str:
     )
 
 
-def _spends_on_each_set(fit: PosteriorFit, repeats: Repeats) -> bool:
-    return fit.loo.effective_parameters >= repeats.n_sets / 2
+def _spends_on_each_set(fit: PosteriorFit, repeats: Repeats, factor: float = 1) -> bool:
+    return factor * fit.loo.effective_parameters >= repeats.n_sets / 2
 
 
 def _shared_noise(fit: PosteriorFit, repeats: Repeats) -> str:
