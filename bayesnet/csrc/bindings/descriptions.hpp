@@ -76,7 +76,9 @@ inline Observation to_observation(const py::handle& head) {
           field<bool>(likelihood, "learns_noise"),
           field<double>(likelihood, "least_noise"),
           field<Index>(likelihood, "n_pieces"),
-          field<bool>(likelihood, "of_rates")};
+          field<bool>(likelihood, "of_rates"),
+          field<bool>(likelihood, "is_censored"),
+          field<bool>(likelihood, "has_entry")};
 }
 
 template <class T>
@@ -100,6 +102,7 @@ std::vector<Head<T>> to_heads(const py::sequence& described, const py::object& a
     Head<T> head{to_observation(each),
                  field<Index>(each, "first_parameter"),
                  field<Index>(likelihood, "n_parameters"),
+                 field<bool>(likelihood, "is_coupled"),
                  {},
                  {}};
     if (head.observation.likelihood == Likelihood::learned)

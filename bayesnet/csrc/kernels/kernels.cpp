@@ -2,6 +2,7 @@
 #include "mixtures.hpp"
 #include "passes.hpp"
 #include "prior.hpp"
+#include "scores.hpp"
 #include "unwarping.hpp"
 #include "vectors.hpp"
 
@@ -10,7 +11,7 @@ namespace {
 
 template <class T>
 constexpr Kernels<T> table = {
-    forward<T>,  log_likelihood<T>, backward<T>,  gather<false, T>, project<T>,       displace<T>,
+    forward<T>,  log_likelihood<T>, noise_scores<T>, pull_scores<T>, backward<T>,  gather<false, T>, project<T>,       displace<T>,
     unwarp<T>,   warped_logs<T>,    transform<T>, pull_back<T>,     dot<T>,           combine<T>,
     multiply<T>, copy_rows<T>,      join<T>,      fill_normal<T>,   friction_step<T>, adam_step<T>};
 

@@ -14,6 +14,7 @@ using Index = std::ptrdiff_t;
 // The widest vector of any target. Buffers are aligned and padded to it.
 constexpr Index kAlignment = 64;
 constexpr Index kAbsent = -1;
+constexpr Index kLongestTile = 16 * kAlignment / sizeof(float);  // in rows
 
 enum class Activation { identity, relu, tanh, logistic, gelu, smooth_relu };
 // The lognormal is a Gaussian of log y, and the hurdle adds a logit for the chance that y is zero.
@@ -90,11 +91,25 @@ struct Observation {
   double least_noise;
   Index n_pieces;  // of the learned likelihood's warp
   bool of_rates;   // whether each row's second target is the exposure that its count was divided by
+  bool is_censored;  // whether a row's first two targets are the ends of an interval
+  bool has_entry;    // whether two more intervals follow; see censored.hpp
 };
 
 // The learned likelihood's kernel reads these values in place of its parameters. The levels of the
 // warp's nodes are followed by the logarithm of each piece's rise.
 enum WarpValue : Index { kLogNoise, kShockChance, kShockMean, kShockVariance, kLevels };
+
+// For a copula, a head gives these lines: each row's normal score, and its derivatives.
+enum ScoreLine : Index {
+  kScore,
+  kByLower,
+  kByUpper,
+  kByLogScale,
+  kByChance,
+  kByShockMean,
+  kByShockVariance,
+  kScoreLines
+};
 
 // y as a function of the warped value, under one draw. At each node it jumps from one value to
 // another. There is a slope before each node, and one after the last.
@@ -215,6 +230,12 @@ struct Kernels {
   // the likelihood's parameters are added to `gradient`.
   double (*log_likelihood)(const Observation&, const T* parameters, const Tile<T>&, T* outputs,
                            T* gradient);
+  // Fills the kScoreLines lines.
+  void (*noise_scores)(const Observation&, const T* parameters, const Tile<T>&, const T* outputs,
+                       T* lines);
+  // From the derivatives in the scores, adds to those in the outputs and the parameters.
+  void (*pull_scores)(const Observation&, const T* parameters, const Tile<T>&, const T* lines,
+                      const T* pulls, T* outputs, T* gradient);
   // Adds to `gradient`, from the derivatives that have replaced the outputs.
   void (*backward)(const NetworkView&, const T* weights, const Tile<T>&, const Scratch<T>&,
                    const Weights<T>& gradient);

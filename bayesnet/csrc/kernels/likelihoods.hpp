@@ -2,6 +2,7 @@
 // the derivatives of the weighted log likelihood.
 #pragma once
 
+#include "censored.hpp"
 #include "functions.hpp"
 #include "warped.hpp"
 
@@ -187,6 +188,9 @@ double log_likelihood(const Observation& observation, const T* parameters, const
   T* const log_scales = observation.noise_output == kAbsent
                             ? nullptr
                             : all_outputs + observation.noise_output * tile.stride;
+  if (observation.is_censored) {
+    return censored_terms(observation, parameters, tile, outputs, log_scales, gradient);
+  }
   const Outcomes<T> rows{outputs, tile.targets, tile.row_weights, tile.n_rows, tile.stride};
   NoiseTerms noise{observation.log_noise + (observation.learns_noise ? parameters[0] : 0)};
   const auto with_noise_slope = [&](double sum) {

@@ -11,6 +11,7 @@ template <class T>
 struct Head {
   Observation observation;
   Index first_parameter, n_parameters;  // in the vector of weights
+  bool is_coupled;                      // whether a copula joins its noise to that of other heads
   std::optional<Warp<T>> warp;
   // Under a shear and a warp, the (directions, levels) matrix that takes the levels to B'W h(y).
   std::vector<double> anchors;
@@ -18,7 +19,11 @@ struct Head {
   Index index = 0, first_target = 0, first_warp_value = 0;
   const T* values = nullptr;  // what the kernel reads, in the evaluation under way
 
-  Index n_targets() const { return warp || observation.of_rates ? 2 : 1; }
+  Index n_targets() const {
+    if (observation.has_entry) return 6;
+    if (warp && is_coupled) return 3;
+    return warp || observation.of_rates || observation.is_censored ? 2 : 1;
+  }
 
   // The prior has `n_weights` weights, of which the network's come first.
   void check(const Network& network, Index n_weights) const {
@@ -28,6 +33,12 @@ struct Head {
     require(
         !warp || (n_parameters == warp->n_parameters() && observation.n_pieces == warp->n_pieces),
         "The warp does not match the likelihood's parameters.");
+    const bool is_normal = observation.likelihood == Likelihood::gaussian ||
+                           observation.likelihood == Likelihood::lognormal;
+    require(observation.is_censored ? warp || is_normal : !observation.has_entry,
+            "This likelihood takes no censored targets.");
+    require(!is_coupled || ((warp || is_normal) && !observation.is_censored),
+            "This likelihood cannot join a copula.");
     const Index needed = observation.likelihood == Likelihood::hurdle ? 2 : 1;
     const Index n_units = network.n_last_units(), noise = observation.noise_output;
     require((observation.likelihood == Likelihood::softmax || observation.n_outputs == needed) &&
@@ -41,10 +52,18 @@ struct Head {
   }
 
   // Returns the log likelihood, and replaces its outputs with the derivatives in them.
-  double observe(Tile<T> tile, T* outputs, T* pull, T* warp_pull) const {
+  double observe(const Tile<T>& tile, T* outputs, T* pull, T* warp_pull) const {
+    return kernels<T>().log_likelihood(observation, values, own(tile), outputs,
+                                       own(pull, warp_pull));
+  }
+
+  Tile<T> own(Tile<T> tile) const {
     tile.row_weights += index * tile.stride, tile.targets += first_target * tile.stride;
-    T* pulls = warp ? warp_pull + first_warp_value : pull + first_parameter;
-    return kernels<T>().log_likelihood(observation, values, tile, outputs, pulls);
+    return tile;
+  }
+
+  T* own(T* pull, T* warp_pull) const {
+    return warp ? warp_pull + first_warp_value : pull + first_parameter;
   }
 };
 

@@ -12,7 +12,6 @@ namespace bayesnet {
 // Far beyond any model that fits in memory, and small enough that no product of sizes overflows.
 constexpr Index kLargestSize = Index(1) << 30;
 // Longer tiles spread the cost of summing lanes; shorter ones stay in the nearer caches.
-constexpr Index kLongestTile = 16 * kAlignment / sizeof(float);
 
 // Whether `size` things from `first` on, and at least one, are among the first `limit`.
 inline bool is_within(Index first, Index size, Index limit) {

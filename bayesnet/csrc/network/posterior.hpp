@@ -2,6 +2,7 @@
 #pragma once
 
 #include "batches.hpp"
+#include "copula.hpp"
 #include "head.hpp"
 #include "prior.hpp"
 #include "shear.hpp"
@@ -19,6 +20,7 @@ class Posterior final : public Density<T> {
       : Density<T>(prior->dimension(), data->tiling.n_rows),
         heads_(std::move(heads)),
         prior_(std::move(prior)),
+        copula_(heads_, prior_->n_weights()),
         data_(std::move(data)),
         batches_(std::move(batches)),
         network_(data_->network),
@@ -37,10 +39,11 @@ class Posterior final : public Density<T> {
             "The shear's learned scale is not one of the prior's.");
     for (Buffer<T>* buffer : {&values_, &scales_, &unwanted_}) buffer->resize(this->dimension);
     slabs_.assign(n_slabs_, {0, Buffer<T>(this->dimension), Buffer<T>(network_.table_size()),
-                             Buffer<T>(shear_ ? shear_->size : 0), Buffer<T>(n_warp_values)});
+                             Buffer<T>(shear_ ? shear_->size : 0), Buffer<T>(n_warp_values),
+                             Buffer<T>(copula_.size())});
     const Index stride = Tiling<T>::largest_stride(), n_lines = network_.n_scratch_lines();
     members_.assign(std::min(n_threads, n_slabs_),
-                    {Buffer<T>(n_lines * stride), Buffer<T>(network_.work_size())});
+                    {Buffer<T>(n_lines * stride), Buffer<T>(network_.work_size()), copula_.work()});
     if (shear_) kept_lines_.resize(data_->tiling.n_tiles * n_lines * data_->tiling.stride);
   }
 
@@ -49,12 +52,13 @@ class Posterior final : public Density<T> {
   static constexpr Index kTilesPerSlab = 4, kMostSlabs = 32;
   struct Slab {
     double total;
-    Buffer<T> pull, table, projections, warp;
+    Buffer<T> pull, table, projections, warp, correlations;
 
     Weights<T> gradient() { return {pull.data(), table.empty() ? nullptr : table.data()}; }
   };
   struct Member {
     Buffer<T> lines, work;
+    typename Copula<T>::Work of_copula;
   };
 
   // Returns the number of values that their warps have.
@@ -82,11 +86,17 @@ class Posterior final : public Density<T> {
     kernels<T>().transform(prior_->view(), position, values_.data(), scales_.data());
     weights_ = map_.tabulate(values_.data());
     for (Head<T>& head : heads_) head.take(weights_.layers);
+    if (copula_) {
+      copula_.take(weights_.layers);
+      for (Member& member : members_) member.of_copula.inverses.clear();
+    }
     wants_gradient_ = gradient != nullptr;
     const Index n_used = rows.are_all() ? n_slabs_ : 1;
     for (Index i = 0; i < n_used; ++i) {
       slabs_[i].total = 0;
-      for (Buffer<T>* sums : {&slabs_[i].pull, &slabs_[i].table, &slabs_[i].warp}) clear(*sums);
+      for (Buffer<T>* sums :
+           {&slabs_[i].pull, &slabs_[i].table, &slabs_[i].warp, &slabs_[i].correlations})
+        clear(*sums);
     }
     double total = 0;
     if (!rows.are_all()) {
@@ -102,6 +112,8 @@ class Posterior final : public Density<T> {
     add_up(&Slab::pull, n_used);
     add_up(&Slab::table, n_used);
     if (gradient) pull_back_warps(n_used);
+    if (gradient && copula_)
+      copula_.pull_back(add_up(&Slab::correlations, n_used), slabs_[0].pull.data());
     if (gradient) map_.pull_back(slabs_[0].gradient());
     total += kernels<T>().pull_back(prior_->view(), position, values_.data(), scales_.data(),
                                     slabs_[0].pull.data(), gradient ? gradient : unwanted_.data());
@@ -135,10 +147,14 @@ class Posterior final : public Density<T> {
   }
 
   // Replaces the outputs with the log likelihood's derivatives.
-  void observe(const Tile<T>& tile, T* outputs, Slab& slab) const {
+  void observe(const Tile<T>& tile, T* outputs, Slab& slab, Member& member) const {
+    if (copula_) copula_.score(tile, outputs, member.of_copula);
     for (const Head<T>& head : heads_) {
       slab.total += head.observe(tile, outputs, slab.pull.data(), slab.warp.data());
     }
+    if (!copula_) return;
+    slab.total += copula_.observe(tile, outputs, slab.pull.data(), slab.warp.data(),
+                                  slab.correlations.data(), member.of_copula);
   }
 
   T* forward(const PackedTile<T>& tile, const Scratch<T>& scratch) const {
@@ -158,7 +174,7 @@ class Posterior final : public Density<T> {
   void pass(const PackedTile<T>& tile, Slab& slab, Member& member) const {
     const Scratch<T> scratch{member.lines.data(), member.work.data()};
     T* outputs = forward(tile, scratch);
-    observe(tile.view(), outputs, slab);
+    observe(tile.view(), outputs, slab, member);
     if (wants_gradient_) backward(tile, outputs, scratch, slab);
   }
 
@@ -201,9 +217,9 @@ class Posterior final : public Density<T> {
     }
     const double change = shear_->solve(position, values_.data());
     const T* projected =
-        projecting([&](Index index, const PackedTile<T>& tile, Slab& slab, Member&) {
+        projecting([&](Index index, const PackedTile<T>& tile, Slab& slab, Member& member) {
           shear_->correct(index, tile.view(), outputs(index));
-          observe(tile.view(), outputs(index), slab);
+          observe(tile.view(), outputs(index), slab, member);
           if (wants_gradient_)
             shear_->project(index, tile.view(), outputs(index), slab.projections.data());
         });
@@ -239,6 +255,7 @@ class Posterior final : public Density<T> {
 
   std::vector<Head<T>> heads_;
   const std::shared_ptr<const Prior> prior_;
+  Copula<T> copula_;
   const std::shared_ptr<const Data<T>> data_;
   const std::shared_ptr<const Batches<T>> batches_;
   const Network& network_;
