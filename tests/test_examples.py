@@ -7,7 +7,7 @@ import sys
 import pytest
 from matplotlib import pyplot
 
-from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, sample
+from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, BayesianMLPSurvival, sample
 
 from .support import ROOT, tiny_budget
 
@@ -49,7 +49,8 @@ def test_readme(tmp_path, capsys):
 @tiny_budget
 def test_manual(path, tmp_path, monkeypatch):
     # The manual's fits use the default budget, which would take minutes in all.
-    for function in BayesianMLPClassifier.__init__, BayesianMLPRegressor.__init__, sample:
+    kinds = BayesianMLPClassifier, BayesianMLPRegressor, BayesianMLPSurvival
+    for function in (*(kind.__init__ for kind in kinds), sample):
         for name in ("n_warmup", "n_draws"):
             monkeypatch.setitem(function.__kwdefaults__, name, 10)
     run_code_of(path, tmp_path)  # An error or a warning fails the test.

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch.nn.functional import softplus
 
+from .._model.chunk import as_one_draw
 from .._model.data import Data
 from .._model.layout import Block, Hyperparameters, Layout
 from .._model.model import Model
@@ -192,6 +193,8 @@ class TorchPosterior(Posterior):
             ):
                 terms = head.likelihood.torch_log_density(head.torch_chunk(outputs, named), targets)
                 total = total + _total(row_weights * terms)
+            if self.model.copula:
+                total = total + self._coupling(outputs, named, outcomes[::2], outcomes[1::2])
             return total
 
         def evaluate(position: np.ndarray, rows: np.ndarray | None, wants_gradient: bool) -> Any:
@@ -203,6 +206,24 @@ class TorchPosterior(Posterior):
             )
 
         return core_for(self.dtype).callback(evaluate, self.dimension, self.n_rows, check)
+
+    def _coupling(
+        self,
+        outputs: torch.Tensor,
+        matrices: dict[str, torch.Tensor],
+        targets: list[torch.Tensor],
+        row_weights: list[torch.Tensor],
+    ) -> torch.Tensor:
+        copula, scores = self.model.copula, []
+        assert copula is not None
+        for index in copula.heads:
+            head, own = self.heads[index], targets[index].cpu().numpy().astype(float)
+            chunk = as_one_draw(head.torch_chunk(outputs, matrices))
+            scores.append(head.likelihood.noise_scores(chunk, own, torch))
+        weights = torch.stack([row_weights[index] for index in copula.heads], 1)
+        parameters, is_measured = matrices[copula.tensor.name].double().T, weights.cpu().numpy() > 0
+        terms = copula.log_terms(parameters, torch.stack(scores, -1), is_measured, torch)
+        return _total(weights.amax(1) * terms[0])
 
     def _log_multiplier(self, position: torch.Tensor, coordinate: int) -> torch.Tensor:
         factor = next(each for each in self.layout.hyperparameters if each.offset == coordinate)

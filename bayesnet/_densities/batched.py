@@ -110,15 +110,19 @@ class BatchedPosterior(Posterior):
         return any(head.likelihood.can_separate for head in self.heads)
 
     def unexplained(self, position: np.ndarray) -> float:
-        """The share of y's variation that this network leaves."""
+        """The share of y's variation that this network leaves, in the most precise target."""
         rows = self.data.take(self.dealing.order[:_PROBED_ROWS])
-        draw, head = self.report(position[None]), self.model.head
+        draw, shares = self.report(position[None]), []
         # Intercepts are soon learned, however much they explain.
         outputs = self.network.without_sets.outputs(draw, rows.cells())
-        chunk = head.chunk(outputs, head.parameters_in(draw))
-        with np.errstate(all="ignore"):
-            share = self.model.likelihood.unexplained(chunk, rows.response)
-        return float(share) if np.isfinite(share) else 1.0
+        for head, response in zip(self.heads, rows.responses, strict=True):
+            if len(measured := np.flatnonzero(response.count)) > 1:
+                chunk = head.chunk(outputs[..., measured], head.parameters_in(draw))
+                with np.errstate(all="ignore"):
+                    shares.append(
+                        float(head.likelihood.unexplained(chunk, response.take(measured)))
+                    )
+        return min(filter(np.isfinite, shares), default=1.0)
 
     def _row_bytes(self) -> float:
         """A number takes two lines of the table and a category one, by row and again by line."""

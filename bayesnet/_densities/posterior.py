@@ -34,7 +34,9 @@ class Posterior(Target):
         self.network, self.heads, self.layout = network, model.heads, layout
         self.dimension, self.n_free = layout.dimension, layout.n_free
         self.data, self.dtype, self.n_rows = data, model.dtype, len(data)
-        self.targets, self.sets = model.targets(data), sets_of(model, data)
+        pairs = zip(model.likelihoods, model.targets(data), strict=True)
+        self.targets = [likelihood.for_sampling(targets) for likelihood, targets in pairs]
+        self.sets = sets_of(model, data)
         is_indicator = np.zeros(self.dimension, bool)
         for factor in layout.hyperparameters:
             is_indicator[factor.span] = factor.family == "indicator"
@@ -64,6 +66,9 @@ class Posterior(Target):
                 position[self.layout.block_of(tensor).span] *= 0.1
             for head in self.heads:
                 position[head.span] *= 0.1
+        if copula := self.model.copula:
+            start = copula.start([self.data.responses[head] for head in copula.heads])
+            position[copula.span] = 0.1 * position[copula.span] + start
         self._start_outputs(position)
         return position
 
@@ -114,7 +119,8 @@ class Posterior(Target):
 
     def scales(self, squares: np.ndarray) -> np.ndarray:
         assert self.shear is not None
-        return shearing.pooled_scales(self.model, self.shear, squares, self.data.row_weights.sum())
+        counts = [response.row_weights.sum() for response in self.data.responses]
+        return shearing.pooled_scales(self.model, self.shear, squares, counts)
 
     def update_held(
         self, position: np.ndarray, density: Density, rng: np.random.Generator, discrete: bool

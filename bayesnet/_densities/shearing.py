@@ -6,6 +6,7 @@ from .._memory import chunks
 from .._model.data import Data
 from .._model.layout import Block
 from .._model.model import Model
+from .._model.perceptron import Perceptron
 from .._model.shear import Shear, coarse
 
 # A sheared gradient keeps every row's activations, which beyond this takes too much memory.
@@ -105,6 +106,10 @@ def fit_shear(
         * response.row_weights
         for head, own, response in zip(model.heads, targets, data.responses, strict=True)
     ]
+    if copula := model.copula:  # What the other targets explain of one's noise makes it stiffer.
+        precisions = np.linalg.inv(copula.correlations(draws[:, copula.span].astype(float)))
+        for head, factor in zip(copula.heads, precisions.mean(axis=0).diagonal(), strict=True):
+            by_head[head] = by_head[head] * factor
     curvatures, scales = np.vstack(by_head).astype(model.dtype), _scales(blocks)
     rows = data.sample(max(_MOST_DESIGN_VALUES // len(scales), 100))
     n_features = sum(block.rows for block in blocks if not block.tensor.is_bias)
@@ -142,21 +147,30 @@ def _leading_directions(
     return directions
 
 
-def pooled_scales(model: Model, shear: Shear, squares: np.ndarray, count: float) -> np.ndarray:
+def pooled_scales(
+    model: Model, shear: Shear, squares: np.ndarray, counts: list[float]
+) -> np.ndarray:
     """A diagonal metric from mean squared gradients, which are the mean curvatures.
 
     Units are interchangeable, so their weights share an estimate, and a few draws make it precise.
-    `count` is the number of observations.
+    `counts` has each head's number of observations.
     """
     layout, curvatures = model.layout, squares.astype(float)
+    by_target = set()
+    if len(model.heads) > 1 and isinstance(model.network, Perceptron):
+        by_target = {tensor.name for term in model.network.terms for tensor in term.output_tensors}
     for block in layout.blocks:
         matrix = curvatures[block.span].reshape(block.rows, block.columns)
-        matrix[:] = matrix.mean(axis=1 if block.tensor.layer == 0 else None, keepdims=True)
+        if block.tensor.name in by_target:  # Targets are not interchangeable.
+            if block.tensor.layer > 0:
+                matrix[:] = matrix.mean(axis=0, keepdims=True)
+        else:
+            matrix[:] = matrix.mean(axis=1 if block.tensor.layer == 0 else None, keepdims=True)
     curvatures[shear.span][shear.basis.any(axis=0).repeat(len(shear.curvatures))] = 1
     is_weight = np.arange(layout.n_free) < layout.blocks[-1].span.stop
     powers = np.where(is_weight, _METRIC_POWER, _MULTIPLIER_POWER)
     scales = np.maximum(curvatures[: layout.n_free], 1) ** -powers
-    for head in model.heads:
+    for head, count in zip(model.heads, counts, strict=True):
         scales[head.span] = 1 / np.sqrt(
             head.likelihood.parameter_curvatures(count, squares[head.span])
         )

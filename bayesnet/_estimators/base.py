@@ -1,7 +1,7 @@
 """What all the estimators share: they hold one fit, and read everything from it."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -104,13 +104,31 @@ class NetworkEstimator(BaseEstimator):
             validate_data(self, table, skip_check_array=True, reset=False)
         return table
 
-    def _predict_with(self, X: Any, reduce: Callable[[Chunk], np.ndarray]) -> np.ndarray:
+    def _predict_with(self, X: Any, reduce: Callable[[Any, Chunk], np.ndarray]) -> np.ndarray:
         """Apply `reduce` over all of X, as `Predictor.predict` does."""
         return self._fitted.predictor.predict(self._checked(X), reduce)
 
     @property
-    def _likelihood(self) -> Any:
-        return self._fitted.predictor.likelihood
+    def _likelihoods(self) -> list[Any]:
+        return self._fitted.predictor.likelihoods
+
+    @property
+    def _target_names(self) -> tuple[str, ...]:
+        """Of several targets. A lone one has none."""
+        count = len(self._fitted.predictor.heads)
+        return tuple(map(str, range(count))) if count > 1 else ()
+
+    def _uncertainty_frame(self, X: Any, parts: np.ndarray) -> pd.DataFrame:
+        """From a last axis of (aleatoric, epistemic) to what `predict_uncertainty` returns."""
+        sources = {
+            "total": parts.sum(axis=-1),
+            "aleatoric": parts[..., 0],
+            "epistemic": parts[..., 1],
+        }
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        if not (names := self._target_names):
+            return pd.DataFrame(sources, index)
+        return pd.concat({key: pd.DataFrame(v, index, names) for key, v in sources.items()}, axis=1)
 
     @property
     def input_names_(self) -> np.ndarray:
@@ -153,7 +171,6 @@ class NetworkEstimator(BaseEstimator):
         models.write(path, models.StoredModel(kind.__name__, parameters, fit, attributes, requests))
 
 
-def uncertainty_frame(X: Any, parts: np.ndarray) -> pd.DataFrame:
-    """From rows of (aleatoric, epistemic) to the table that `predict_uncertainty` returns."""
-    columns = {"total": parts.sum(axis=1), "aleatoric": parts[:, 0], "epistemic": parts[:, 1]}
-    return pd.DataFrame(columns, index=X.index if isinstance(X, pd.DataFrame) else None)
+def for_each_target(values: Sequence[Any], join: Callable[[Any], Any] = np.array) -> Any:
+    """An attribute has one value for a lone target."""
+    return values[0] if len(values) == 1 else join(values)

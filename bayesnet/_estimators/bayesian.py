@@ -1,4 +1,4 @@
-"""What the two Bayesian estimators share: how they fit, and what they report."""
+"""What the Bayesian estimators share: how they fit, and what they report."""
 
 import copy
 from dataclasses import replace
@@ -25,7 +25,7 @@ from .._steps.tasks import Task
 from .._tables.matrices import as_table
 from ..samplers import Sampler
 from ..samplers._names import NAMED, name_of
-from .base import FittedAttribute, NetworkEstimator
+from .base import FittedAttribute, NetworkEstimator, for_each_target
 from .metadata import own_requests
 
 _OPTIONS: dict[str, tuple[Any, type]] = {
@@ -48,7 +48,9 @@ class BayesianEstimator(NetworkEstimator):
     sampler_ = FittedAttribute(lambda fit: name_of(fit.setup.plan.sampler))
     hidden_layer_sizes_ = FittedAttribute(_hidden_layer_sizes)
     seed_movement_ = FittedAttribute(lambda fit: fit.mixing.seed_movement)
-    calibration_ = FittedAttribute(lambda fit: copy.deepcopy(fit.calibration))
+    calibration_ = FittedAttribute(
+        lambda fit: for_each_target(copy.deepcopy(fit.calibrations), list)
+    )
     ess_ = FittedAttribute(lambda fit: fit.ess_and_rhat[0])
     rhat_ = FittedAttribute(lambda fit: fit.ess_and_rhat[1])
     predictive_ess_ = FittedAttribute(lambda fit: fit.mixing.predictive_ess)
@@ -76,7 +78,9 @@ class BayesianEstimator(NetworkEstimator):
         ----------
         X : table of shape (n_rows, n_features)
             An array, sparse matrix or DataFrame. Categories and missing values are welcome.
-        y : array-like of shape (n_rows,)
+        y : array-like of shape (n_rows,) or (n_rows, n_targets)
+            Of several targets, NaN marks a value that was not measured, and a classifier's must be
+            labels of 0 or 1. For times and other censored values, see `bayesnet.censored`.
         sample_weight : array-like of shape (n_rows,), optional
             How many observations each row stands for. Doubling every weight narrows the posterior.
             Weights that sum to one are read as relative. The default model counts uneven
@@ -140,6 +144,10 @@ class BayesianEstimator(NetworkEstimator):
                 params[name] = replace(options).set_params(**nested)
         return super().set_params(**params)
 
+    @property
+    def _target_names(self) -> tuple[str, ...]:
+        return self._fitted.setup.target_names
+
     def _monitor(self, draws: np.ndarray) -> np.ndarray:
         """The predictions whose mixing is judged. Older pickles of a `Progress` name this."""
         return self._fitted.setup.model.monitored(self._fitted.kept, draws)
@@ -193,9 +201,10 @@ class BayesianEstimator(NetworkEstimator):
     def to_arviz(self) -> Any:
         """Return the draws, their statistics and the log likelihood in ArviZ's container.
 
-        The log likelihood, named ``"y"``, is unweighted. It is left out, with a warning, if the
-        training data was too large to keep (over two million values). There is also a warning if
-        ArviZ cannot reproduce ``loo_`` from it, as when the rows have weights.
+        The log likelihood, named ``"y"``, is unweighted, and is of all of a row's targets. It is
+        left out, with a warning, if the training data was too large to keep (over two million
+        values). There is also a warning if ArviZ cannot reproduce ``loo_`` from it, as when the
+        rows have weights.
 
         Returns
         -------

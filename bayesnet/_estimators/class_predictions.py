@@ -1,5 +1,6 @@
 """The prediction methods that both classifiers share."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,31 @@ from sklearn.base import ClassifierMixin
 
 from .._model.chunk import Chunk
 from .._options import check_number
-from .base import FittedAttribute, NetworkEstimator, uncertainty_frame
+from .base import FittedAttribute, NetworkEstimator
+
+
+def _classes(fit: Any) -> np.ndarray:
+    first, *others = fit.predictor.likelihoods
+    return np.arange(1 + len(others)) if others else first.classes
 
 
 class ClassPredictions(ClassifierMixin, NetworkEstimator):
     class_weight: Any
 
-    classes_ = FittedAttribute(lambda fit: fit.predictor.likelihood.classes)
+    classes_ = FittedAttribute(_classes)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        return tags
+
+    def _by_class(self, X: Any, reduce: Callable[[Any, Chunk], np.ndarray]) -> np.ndarray:
+        """`reduce` gives (rows, classes, ...). Several labels each keep their second class."""
+        values = self._predict_with(X, reduce)
+        return values[:, :, 1] if self._target_names else values
 
     def predict(self, X: Any) -> np.ndarray:
-        """Predict the most probable class.
+        """Predict the most probable class or, of several labels, those more likely than not.
 
         Parameters
         ----------
@@ -26,10 +42,12 @@ class ClassPredictions(ClassifierMixin, NetworkEstimator):
 
         Returns
         -------
-        ndarray of shape (n_rows,)
+        ndarray of shape (n_rows,) or (n_rows, n_labels)
         """
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
+        probabilities = self.predict_proba(X)
+        if self._target_names:
+            return (probabilities > 0.5).astype(self._likelihoods[0].classes.dtype)
+        return self.classes_[probabilities.argmax(axis=1)]
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Predict class probabilities, averaged over the draws or members.
@@ -41,8 +59,10 @@ class ClassPredictions(ClassifierMixin, NetworkEstimator):
         Returns
         -------
         ndarray of shape (n_rows, n_classes)
+            Of several labels, each column has one label's probability. The same holds for the
+            other methods.
         """
-        return self._predict_with(X, self._likelihood.mean_prediction)
+        return self._by_class(X, lambda likelihood, chunk: likelihood.mean_prediction(chunk))
 
     def predict_log_proba(self, X: Any) -> np.ndarray:
         """Predict the logarithm of `predict_proba`, finite even where that rounds to zero.
@@ -55,7 +75,7 @@ class ClassPredictions(ClassifierMixin, NetworkEstimator):
         -------
         ndarray of shape (n_rows, n_classes)
         """
-        return self._predict_with(X, self._likelihood.log_mean_prediction)
+        return self._by_class(X, lambda likelihood, chunk: likelihood.log_mean_prediction(chunk))
 
     def predict_proba_draws(self, X: Any) -> np.ndarray:
         """Predict class probabilities under each draw (chain after chain) or member.
@@ -68,8 +88,8 @@ class ClassPredictions(ClassifierMixin, NetworkEstimator):
         -------
         ndarray of shape (n_draws, n_rows, n_classes)
         """
-        draws = self._likelihood.predicted_draws
-        return self._predict_with(X, lambda chunk: draws(chunk).transpose(2, 0, 1)).swapaxes(0, 1)
+        draws = self._by_class(X, lambda likelihood, chunk: likelihood.predicted_draws(chunk).T)
+        return np.moveaxis(draws, 2, 0)
 
     def predict_proba_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
         """Predict a central credible interval for each class probability.
@@ -87,8 +107,9 @@ class ClassPredictions(ClassifierMixin, NetworkEstimator):
         """
         check_number("coverage", coverage, below=1)
         levels = [(1 - coverage) / 2, (1 + coverage) / 2]
-        draws = self._likelihood.predicted_draws
-        return self._predict_with(X, lambda chunk: np.quantile(draws(chunk), levels, 0).T)
+        return self._by_class(
+            X, lambda likelihood, chunk: np.quantile(likelihood.predicted_draws(chunk), levels, 0).T
+        )
 
     def predict_uncertainty(self, X: Any) -> pd.DataFrame:
         """Split the entropy of each prediction, in nats, by its source.
@@ -101,13 +122,14 @@ class ClassPredictions(ClassifierMixin, NetworkEstimator):
         -------
         DataFrame of shape (n_rows, 3)
             ``total`` is the sum of ``aleatoric``, the overlap of the classes, and ``epistemic``,
-            the disagreement between draws or members, which more data would reduce.
+            the disagreement between draws or members, which more data would reduce. Of several
+            labels, each of the three has a column for each.
         """
 
-        def entropies(chunk: Chunk) -> np.ndarray:
-            probabilities = self._likelihood.predicted_draws(chunk)
+        def entropies(likelihood: Any, chunk: Chunk) -> np.ndarray:
+            probabilities = likelihood.predicted_draws(chunk)
             total = special.entr(probabilities.mean(axis=0)).sum(axis=0)
             aleatoric = special.entr(probabilities).mean(axis=0).sum(axis=0)
             return np.column_stack([aleatoric, np.maximum(total - aleatoric, 0)])
 
-        return uncertainty_frame(X, self._predict_with(X, entropies))
+        return self._uncertainty_frame(X, self._predict_with(X, entropies))

@@ -61,8 +61,9 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
         Whether to correct predictions that are too timid or too bold, as judged on training rows
         that are left out one at a time. It needs no further fit, and leaves ``draws_`` as they are.
         "auto" means True in the tabular `architecture`.
-    class_weight : dict or "balanced", optional
-        Multiplies each class's predicted odds. The posterior is fitted without it.
+    class_weight : dict, list of dict or "balanced", optional
+        Multiplies each class's predicted odds. The posterior is fitted without it. A list has an
+        entry for each of several labels.
     backend : {"auto", "native", "torch"}, default="auto"
         "auto" takes the compiled core unless `network`, `prior` or `device` needs torch.
     device : str, default="cpu"
@@ -87,6 +88,7 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
+        Of several labels, their positions, as in ``MLPClassifier``.
     sampler_ : str
     hidden_layer_sizes_ : tuple of int
         What was used.
@@ -95,7 +97,7 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
     calibration_ : dict
         What `calibrate` did: the ``"power"`` that probabilities are raised to before they are
         scaled to sum to one and, unless that is one, the factors of the ``"odds"`` that keep each
-        class's total. It is empty if calibration is off.
+        class's total. It is empty if calibration is off. Several targets have a list of these.
     draws_ : dict of ndarray of shape (chain, draw, ...)
         ``"weight_0"``, ``"bias_0"`` and so on, and each learned scale. The weights act on the
         standardised inputs.

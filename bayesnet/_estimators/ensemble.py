@@ -81,7 +81,8 @@ class EarlyStoppingEnsembleClassifier(ClassPredictions):
         ----------
         X : table of shape (n_rows, n_features)
             An array, sparse matrix or DataFrame. Categories and missing values are welcome.
-        y : array-like of shape (n_rows,)
+        y : array-like of shape (n_rows,) or (n_rows, n_labels)
+            Classes, or a 0/1 matrix of several labels.
         sample_weight : array-like of shape (n_rows,), optional
             Only the ratios of the weights matter.
 
@@ -95,12 +96,12 @@ class EarlyStoppingEnsembleClassifier(ClassPredictions):
         recipe = Recipe(**{field.name: getattr(self, field.name) for field in fields(Recipe)})
         table = as_table(X)
         task = Classification.read(y, sample_weight, table.shape[0], self.class_weight).weighted()
-        raw = RawTable.read(table, Encoder.survey(table, task.response.count > 0))
-        encoder, data = raw.encode(task.response, self.standardize)
+        raw = RawTable.read(table, Encoder.survey(table, task.is_counted))
+        encoder, data = raw.encode(task.responses, self.standardize)
         network = build_perceptron(
             data.coding.n_inputs,
             self.hidden_layer_sizes,
-            task.of_classes.n_outputs,
+            sum(likelihood.n_outputs for likelihood in task.of_classes),
             self.activation,
             self.fit_intercept,
         )

@@ -9,10 +9,16 @@ from .classifier import BayesianMLPClassifier
 from .ensemble import EarlyStoppingEnsembleClassifier
 from .metadata import set_requests
 from .regressor import BayesianMLPRegressor
+from .survival import BayesianMLPSurvival
 
 _ESTIMATORS = {
     kind.__name__: kind
-    for kind in (BayesianMLPClassifier, BayesianMLPRegressor, EarlyStoppingEnsembleClassifier)
+    for kind in (
+        BayesianMLPClassifier,
+        BayesianMLPRegressor,
+        BayesianMLPSurvival,
+        EarlyStoppingEnsembleClassifier,
+    )
 }
 
 

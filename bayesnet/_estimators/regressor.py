@@ -1,26 +1,33 @@
 """The Bayesian regressor."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 
-from .._model.chunk import Chunk
 from .._model.likelihoods import FOR_QUANTITIES
-from .._model.likelihoods.quantities import by_row
-from .._model.response import Response
-from .._options import check_count, check_number, entropy_from
+from .._model.survival import concordance
 from .._steps.tasks import Regression, Task
-from .._tables.targets import read_quantities
-from .base import FittedAttribute, uncertainty_frame
-from .bayesian import BayesianEstimator
+from .._tables.intervals import is_structured
+from .._tables.responses import split_targets
+from .._tables.targets import read_weights
+from .base import FittedAttribute, for_each_target
+from .quantity_predictions import QuantityPredictions
 
 
-class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
+def _target_correlation(fit: Any) -> np.ndarray:
+    if fit.target_correlation is None:
+        raise AttributeError("There is no target_correlation_, as y had one target.")
+    return fit.target_correlation.copy()
+
+
+class BayesianMLPRegressor(RegressorMixin, QuantityPredictions):
     """A neural network regressor that averages over draws from the posterior of its weights.
+
+    y may have several targets, with NaN where one was not measured, and it may be
+    `~bayesnet.censored`.
 
     Parameters
     ----------
@@ -61,27 +68,31 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
     noise_correlation_ : float
         The share of the noise that rows with identical inputs were found to have in common. The
         default model gives such rows an intercept. It is zero if they are alike only by chance.
-    target_mean_, target_scale_ : float
+    target_mean_, target_scale_ : float or ndarray of shape (n_targets,)
         The mean and the deviation of y or, for the lognormals, of log y. Under a fixed shape, that
         is ``target_mean_ + target_scale_ * output``, plus noise.
+    target_correlation_ : ndarray of shape (n_targets, n_targets)
+        Only if y has several targets: how their noise goes together, in normal scores.
 
     Notes
     -----
     It also has the attributes of `BayesianMLPClassifier`, other than ``classes_``. ``waic_`` and
     ``loo_`` are of y as given. ``draws_["noise_scale"]`` is in the units of `noise_scale`, and is
     that of a typical row. The negative binomial has ``draws_["dispersion"]``: its variance is
-    ``mean + dispersion * mean**2``.
+    ``mean + dispersion * mean**2``. Of several targets, such keys end in each one's position, as
+    ``"noise_scale_0"`` does.
     """
 
-    likelihood: str
     noise_scale: float | None
     degrees_of_freedom: float
-    varying_noise = "auto"  # Older pickles lack it.
 
-    likelihood_ = FittedAttribute(lambda fit: fit.predictor.likelihood.name)
-    noise_correlation_ = FittedAttribute(lambda fit: fit.noise_correlation)
-    target_mean_ = FittedAttribute(lambda fit: fit.predictor.likelihood.origin)
-    target_scale_ = FittedAttribute(lambda fit: fit.predictor.likelihood.unit)
+    target_mean_ = FittedAttribute(
+        lambda fit: for_each_target([each.origin for each in fit.predictor.likelihoods])
+    )
+    target_scale_ = FittedAttribute(
+        lambda fit: for_each_target([each.unit for each in fit.predictor.likelihoods])
+    )
+    target_correlation_ = FittedAttribute(_target_correlation)
 
     def __init__(
         self,
@@ -123,6 +134,8 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
         tags = super().__sklearn_tags__()
         kind = FOR_QUANTITIES.get(str(self.likelihood))
         tags.target_tags.positive_only = kind is not None and kind.is_positive
+        # Any likelihood takes several targets, but the check behind this tag makes negative ones.
+        tags.target_tags.multi_output = not tags.target_tags.positive_only
         return tags
 
     def _read_task(self, y: Any, sample_weight: Any, n_rows: int) -> Task:
@@ -139,14 +152,49 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
 
         Returns
         -------
-        mean : ndarray of shape (n_rows,)
-        std : ndarray of shape (n_rows,)
+        mean : ndarray of shape (n_rows,) or (n_rows, n_targets)
+        std : ndarray of the same shape
             Only if `return_std`.
         """
         if not return_std:
-            return self._predict_with(X, self._likelihood.mean_prediction)[:, 0]
-        mean, aleatoric, epistemic = self._predict_with(X, self._likelihood.moments).T
+            return self._predict_with(
+                X, lambda likelihood, chunk: likelihood.mean_prediction(chunk)[:, 0]
+            )
+        mean, aleatoric, epistemic = np.moveaxis(self._moments(X), -1, 0)
         return mean, np.sqrt(aleatoric + epistemic)
+
+    def _moments(self, X: Any) -> np.ndarray:
+        return self._predict_with(X, lambda likelihood, chunk: likelihood.moments(chunk))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R², the share of the variance of y that the predictions explain.
+
+        Parameters
+        ----------
+        X : table of shape (n_rows, n_features)
+        y : array-like of shape (n_rows,) or (n_rows, n_targets)
+        sample_weight : array-like of shape (n_rows,), optional
+
+        Returns
+        -------
+        float
+            Of several targets, the mean of their scores on the rows where they were measured. A
+            censored y has no variance, so its score is the concordance: of the pairs of rows whose
+            order is known, the share that the predicted medians put in that order.
+        """
+        if is_structured(y):
+            medians = self.predict_quantiles(X, 0.5)
+            responses = self._read_responses(y, read_weights(sample_weight, len(medians)))
+            return float(np.mean(list(map(concordance, responses, -medians.reshape(len(y), -1).T))))
+        if not split_targets(y)[0]:
+            return super().score(X, y, sample_weight)
+        means, scores = self.predict(X), []
+        for own, response in zip(
+            means.T, self._read_responses(y, read_weights(sample_weight, len(means))), strict=False
+        ):
+            if np.count_nonzero(response.count) > 1:
+                scores.append(r2_score(response.y, own, sample_weight=response.count))
+        return float(np.mean(scores))
 
     def predict_draws(self, X: Any) -> np.ndarray:
         """Predict the mean of y under each draw, chain after chain.
@@ -157,92 +205,11 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
 
         Returns
         -------
-        ndarray of shape (n_draws, n_rows)
+        ndarray of shape (n_draws, n_rows) or (n_draws, n_rows, n_targets)
         """
-        return self._predict_with(X, self._likelihood.means).T
-
-    def predict_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
-        """Predict a central interval for a new observation, noise included.
-
-        Parameters
-        ----------
-        X : table of shape (n_rows, n_features)
-        coverage : float, default=0.9
-            The probability that the interval holds. For counts, it holds at least that.
-
-        Returns
-        -------
-        ndarray of shape (n_rows, 2)
-            The lower and upper bounds.
-        """
-        check_number("coverage", coverage, below=1)
-        return self.predict_quantiles(X, [(1 - coverage) / 2, (1 + coverage) / 2])
-
-    def predict_quantiles(self, X: Any, quantiles: Any) -> np.ndarray:
-        """Predict quantiles of a new observation, noise included.
-
-        Parameters
-        ----------
-        X : table of shape (n_rows, n_features)
-        quantiles : float or array-like of shape (n_quantiles,)
-            Levels strictly between 0 and 1.
-
-        Returns
-        -------
-        ndarray of shape (n_rows, n_quantiles)
-            For counts, the least count whose distribution function reaches the level.
-        """
-        if np.ndim(quantiles) > 1 or not np.size(quantiles):
-            raise ValueError(f"quantiles must be a list of levels, such as [0.5]; got {quantiles}.")
-        for level in np.ravel(quantiles).tolist():
-            check_number("Each of quantiles", level, below=1)
-        levels = np.array(quantiles, float, ndmin=1)
-        return self._predict_with(X, partial(self._likelihood.quantiles, levels=levels))
-
-    def predict_log_density(self, X: Any, y: Any) -> np.ndarray:
-        """Evaluate the log of the predictive density at each row's y, in the units of y.
-
-        Parameters
-        ----------
-        X : table of shape (n_rows, n_features)
-        y : array-like of shape (n_rows,)
-
-        Returns
-        -------
-        ndarray of shape (n_rows,)
-            For counts, ratings and a value that many rows share, such as zero, a log probability.
-            Minus infinity for a y that a named likelihood cannot give.
-        """
-        table, likelihood = self._checked(X), self._likelihood
-        values = read_quantities(y, table.shape[0])
-        is_possible = likelihood.supports(values)
-        targets = likelihood.targets(Response.of(np.where(is_possible, values, 1)))
-
-        def log_mean(chunk: Chunk) -> np.ndarray:
-            logs = by_row(likelihood.log_density(chunk, targets[chunk.rows]))
-            return special.logsumexp(logs, axis=1) - np.log(logs.shape[1])
-
-        logs = np.where(is_possible, self._fitted.predictor.predict(table, log_mean), -np.inf)
-        return likelihood.with_leak(logs, values)
-
-    def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
-        """Draw new observations, noise included.
-
-        Parameters
-        ----------
-        X : table of shape (n_rows, n_features)
-        n_samples : int, default=1
-        random_state : int or NumPy generator, optional
-
-        Returns
-        -------
-        ndarray of shape (n_rows, n_samples)
-            Each column comes from one posterior draw, so a sum over rows has the right spread.
-        """
-        check_count("n_samples", n_samples)
-        rng, predictor = np.random.default_rng(entropy_from(random_state)), self._fitted.predictor
-        chosen = predictor.with_draws(np.resize(rng.permutation(len(predictor.draws)), n_samples))
-        return chosen.predict(self._checked(X), partial(self._likelihood.sample, rng=rng), rng)
+        return np.moveaxis(
+            self._predict_with(X, lambda likelihood, chunk: likelihood.means(chunk)), -1, 0
+        )
 
     def predict_uncertainty(self, X: Any) -> pd.DataFrame:
         """Split the variance of each prediction by its source.
@@ -255,6 +222,7 @@ class BayesianMLPRegressor(RegressorMixin, BayesianEstimator):
         -------
         DataFrame of shape (n_rows, 3)
             ``total`` is the sum of ``aleatoric``, the noise, and ``epistemic``, the disagreement
-            between draws, which more data would reduce.
+            between draws, which more data would reduce. Of several targets, each of the three has
+            a column for each.
         """
-        return uncertainty_frame(X, self._predict_with(X, self._likelihood.moments)[:, 1:])
+        return self._uncertainty_frame(X, self._moments(X)[..., 1:])

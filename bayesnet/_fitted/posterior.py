@@ -38,10 +38,11 @@ class PosteriorFit:
     waic: Criterion
     loo: Criterion
     unseen: Unseen | None
-    calibration: dict[str, Any] = field(default_factory=dict)
+    calibrations: tuple[dict[str, Any], ...] = ()  # each head's, once it has been calibrated
     check: Check = field(default_factory=Check)
     findings: Findings | None = None  # only if it is compact
     noise_correlation: float = 0.0  # of rows with identical inputs
+    target_correlation: np.ndarray | None = None  # of the noise in several quantities
 
     def compact(self, n_draws: int) -> Self:
         """Evenly spaced draws, in their chains if those can have equal shares."""
@@ -79,11 +80,13 @@ class PosteriorFit:
     @cached_property
     def predictor(self) -> Predictor:
         encoder, model = self.setup.encoder, self.setup.model
-        likelihood = model.likelihood.adjusted(self.calibration)
-        head = replace(model.head, likelihood=likelihood)
+        pairs = zip(model.heads, self.calibrations or [{}] * len(model.heads), strict=True)
+        heads = tuple(
+            replace(head, likelihood=head.likelihood.adjusted(own)) for head, own in pairs
+        )
         draws, scales = flatten(self.run.draws), model.set_scales(self.run.draws)
         return Predictor(
-            encoder, model.network, head, draws, self.unseen, scales, self.setup.one_valued
+            encoder, model.network, heads, draws, self.unseen, scales, self.setup.one_valued
         )
 
     @property
@@ -101,13 +104,15 @@ class PosteriorFit:
         """What shows that y varies more than its likelihood can, with the cure; or ""."""
         if self.findings:
             return self.findings.overdispersion
-        # A minibatch fit has scored only some of the rows, and its check shows it directly.
-        if self.setup.plan.is_minibatch or not self.setup.model.likelihood.has_fixed_dispersion:
+        # A minibatch fit has scored only some rows, and several targets share one score. Their
+        # checks show it directly.
+        has_scores = not (self.setup.plan.is_minibatch or self.setup.target_names)
+        if not (has_scores and self.setup.model.likelihood.has_fixed_dispersion):
             return ""
         rows, logs = self.kept.sample(1000), self.loo.pointwise
         if len(self.kept) < len(logs):
             logs = logs[self.kept.sample(1000, self.loo.weights)]
-        means = self.predictor.thinned(100).mean_of(self.kept.cells(rows))[:, 0]
+        means = self.predictor.thinned(100).means_of(self.kept.cells(rows))[0, :, 0]
         return overdispersion(self.kept.response.take(rows), means, logs[rows])
 
     def problems(self) -> list[str]:

@@ -29,16 +29,16 @@ def rows_to_keep(data: Data) -> Data:
 class Predictor:
     encoder: Encoder
     network: Network
-    head: Head
+    heads: tuple[Head, ...]
     draws: np.ndarray  # (draws or members, size); each begins with the network's weights
     unseen: Unseen | None = None  # Without it, what is unseen counts as typical.
-    set_scales: np.ndarray | None = None  # (draws, kinds of set), if the network has any
+    set_scales: np.ndarray | None = None  # as `Model.set_scales` gives them
     one_valued: OneValuedSets | None = None
     numbers: np.ndarray | None = None  # of the draws, if they are not all of them in order
 
     @property
-    def likelihood(self) -> Likelihood:
-        return self.head.likelihood
+    def likelihoods(self) -> list[Likelihood]:
+        return [head.likelihood for head in self.heads]
 
     @property
     def _numbers(self) -> np.ndarray:
@@ -56,26 +56,41 @@ class Predictor:
     def predict(
         self,
         table: Any,
-        reduce: Callable[[Chunk], np.ndarray],
+        reduce: Callable[[Any, Chunk], np.ndarray],
         rng: np.random.Generator | None = None,
     ) -> np.ndarray:
-        """Apply `reduce`, from a chunk to (rows, ...), over a table's rows.
+        """Apply `reduce`, from a likelihood and its chunk to (rows, ...), over a table's rows.
 
-        `rng` is for a result that is a random sample.
+        With several targets, the result is (rows, targets, ...).
         """
-        result, parameters = np.empty(0), self.head.parameters_in(self.draws)
+
+        def of_each(by_head: list[Chunk]) -> np.ndarray:
+            values = list(map(reduce, self.likelihoods, by_head))
+            return values[0] if len(values) == 1 else np.stack(values, axis=1)
+
+        return self.predict_jointly(table, of_each, rng)
+
+    def predict_jointly(
+        self,
+        table: Any,
+        reduce: Callable[[list[Chunk]], np.ndarray],
+        rng: np.random.Generator | None = None,
+    ) -> np.ndarray:
+        """Here `reduce` takes all the heads' chunks. `rng` is for a random sample."""
+        result, pairs = np.empty(0), [(head, head.parameters_in(self.draws)) for head in self.heads]
         salt = rng.integers(2**63) if rng and self.network.sets else 0
         for part, block in self.encoder.checked_blocks(table):
             for rows, outputs in self._outputs(block, rng):
                 if self.network.sets:
                     self._add_intercepts(outputs, self.encoder.cells(block[rows]), salt)
-                chunk = self.head.chunk(outputs, parameters, shifted(rows, part.start))
+                where = shifted(rows, part.start)
+                by_head = [head.chunk(outputs, parameters, where) for head, parameters in pairs]
                 if self.one_valued:
-                    self._recall(chunk, self.one_valued, self.encoder.cells(block[rows]))
-                values = reduce(self.likelihood.for_prediction(chunk))
-                if not chunk.rows.start:
+                    self._recall(by_head, self.one_valued, self.encoder.cells(block[rows]))
+                values = reduce(list(map(_for_prediction, self.heads, by_head)))
+                if not where.start:
                     result = np.empty((table.shape[0], *values.shape[1:]), values.dtype)
-                result[chunk.rows] = values
+                result[where] = values
         return result
 
     def _outputs(
@@ -102,25 +117,34 @@ class Predictor:
         assert isinstance(network, Perceptron) and self.set_scales is not None
         places, width = network.find_sets(cells), network.widths[-1]
         network.add_intercepts(outputs, self.draws, places)
-        for sets, own, scales in zip(network.sets, places.T, self.set_scales.T, strict=True):
+        for sets, own, scales in zip(
+            network.sets, places.T, self.set_scales.swapaxes(0, 1), strict=True
+        ):
             if len(rows := np.flatnonzero(own == NEW_SET)):
                 keys = sets.keys_of(cells[rows]) ^ np.uint64(salt)
                 drawn = new_intercepts(keys, len(self.draws), width)
-                outputs[:, :width, rows] += scales[:, None, None] * drawn
+                outputs[:, :width, rows] += scales[..., None] * drawn
 
-    def _recall(self, chunk: Chunk, known: OneValuedSets, cells: Cells) -> None:
+    def _recall(self, by_head: list[Chunk], known: OneValuedSets, cells: Cells) -> None:
         """Rows of a set whose y is known are given that y, in place."""
         places = known.sets.find(known.sets.keys_of(cells))
-        rows = np.flatnonzero((places != NEW_SET) & ~np.isnan(known.y[places]))
-        if len(rows):
-            sure = self.likelihood.sure_of(chunk, known.y[places[rows]])
-            for name, outputs in chunk.outputs.items():
-                outputs[..., rows] = sure[name]
+        for likelihood, chunk, y in zip(self.likelihoods, by_head, known.y.T, strict=True):
+            if len(rows := np.flatnonzero((places != NEW_SET) & ~np.isnan(y[places]))):
+                sure = likelihood.sure_of(chunk, y[places[rows]])
+                for name, outputs in chunk.outputs.items():
+                    outputs[..., rows] = sure[name]
 
-    def mean_of(self, cells: Cells) -> np.ndarray:
+    def means_of(self, cells: Cells) -> np.ndarray:
+        """The predictions that a fit is judged by, as (targets, rows, classes or 1)."""
         outputs = self.network.outputs(self.draws, cells)
-        chunk = self.head.chunk(outputs, self.head.parameters_in(self.draws))
-        return self.likelihood.mean_prediction(self.likelihood.for_prediction(chunk))
+        return np.array(
+            [
+                head.likelihood.judged_prediction(
+                    _for_prediction(head, head.chunk(outputs, head.parameters_in(self.draws)))
+                )
+                for head in self.heads
+            ]
+        )
 
     def importances(self, data: Data) -> np.ndarray:
         """How far the mean prediction moves when each column is shuffled, as shares."""
@@ -131,10 +155,16 @@ class Predictor:
             replace(self.thinned(256), network=self.network.without_sets),
         )
         shuffled = cells.values[np.random.default_rng(0).permutation(len(cells))]
-        intact, changes = thinned.mean_of(cells), np.empty(len(self.encoder.names))
+        intact = thinned.means_of(cells)
+        changes = np.empty((len(self.encoder.names), len(self.heads)))
         for column in range(len(changes)):
             mixed = np.where(groups == column, shuffled, cells.values)
-            moved = thinned.mean_of(Cells(cells.coding, mixed))
-            distances = np.abs(moved - intact).sum(axis=1)
-            changes[column] = np.average(distances, weights=data.row_weights[rows])
-        return changes / (changes.sum() or 1)
+            distances = np.abs(thinned.means_of(Cells(cells.coding, mixed)) - intact).sum(axis=2)
+            changes[column] = np.average(distances, axis=1, weights=data.row_weights[rows])
+        if len(self.heads) > 1:  # Each counts alike, whatever its units.
+            changes /= np.maximum(changes.sum(axis=0), 1e-300)
+        return changes.sum(axis=1) / (changes.sum() or 1)
+
+
+def _for_prediction(head: Head, chunk: Chunk) -> Chunk:
+    return head.likelihood.for_prediction(chunk)

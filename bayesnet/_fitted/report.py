@@ -70,12 +70,14 @@ def _adjustments(fit: PosteriorFit) -> list[str]:
         "noise": "multiplies the noise by",
         "noise_floor": "multiplies the least noise by",
     }
-    if done := [
-        f"{words[key]} {value:.3g}"
-        for key, value in fit.calibration.items()
-        if key in words and value != 1
-    ]:
-        notes.append(f"Calibration {' and '.join(done)}. WAIC and LOO are from before it.")
+    done = [
+        [f"{words[key]} {value:.3g}" for key, value in each.items() if key in words and value != 1]
+        for each in fit.calibrations
+    ]
+    if any(done):
+        listed = fit.setup.by_target([[" and ".join(each)] * bool(each) for each in done])
+        heading = "Calibration:" if fit.setup.target_names else "Calibration"
+        notes.append(f"{heading} {'; '.join(listed)}. WAIC and LOO are from before it.")
     if (discounts := fit.setup.discounts) and discounts.correlation:
         notes.append(
             f"Rows with identical inputs share about {discounts.correlation:.0%} of their noise, "
@@ -92,7 +94,7 @@ def _adjustments(fit: PosteriorFit) -> list[str]:
 
 def _sets(fit: PosteriorFit) -> list[str]:
     model, encoder, notes = fit.setup.model, fit.setup.encoder, []
-    scales = model.set_scales(fit.run.draws).mean(axis=0)
+    scales = model.set_scales(fit.run.draws).mean(axis=(0, 2))
     for sets, scale in zip(model.network.sets, scales, strict=True):
         names = encoder.names_of(sets.cells)
         shared = "all their inputs" if len(names) == len(encoder.names) else ", ".join(names)
@@ -160,10 +162,18 @@ def summarize(fit: PosteriorFit, title: str) -> Summary:
     )
     heading = f"{title}: {describe_run(fit.run, fit.setup.plan.sampler)}"
     heading += f". Network: {_describe_network(fit.setup.model.network)}"
-    likelihood = fit.setup.model.likelihood
-    if described := likelihood.describe():
-        heading += f". Likelihood: {described}"
-    notes += likelihood.notes()
+    likelihoods, by_target = fit.setup.model.likelihoods, fit.setup.by_target
+    if likelihoods[0].describe():
+        heading += (
+            f". Likelihood: {'; '.join(by_target([[each.describe()] for each in likelihoods]))}"
+        )
+    for note in by_target([likelihood.notes() for likelihood in likelihoods]):
+        notes.append(note[0].upper() + note[1:] if fit.setup.target_names else note)
+    if fit.target_correlation is not None:
+        names = fit.setup.target_names
+        tables["Correlations of the targets' noise"] = pd.DataFrame(
+            fit.target_correlation, names, names
+        )
     if fit.findings:
         heading += f". Compacted to {fit.run.draws[..., 0].size} draws"
     return Summary(heading, tables, notes, fit.verdict())
@@ -192,15 +202,27 @@ def export(fit: PosteriorFit) -> Any:
                 UserWarning,
                 stacklevel=3,
             )
-        groups["observed_data"] = {"y": fit.kept.response.y}
-    return to_arviz(groups, {"y": ["row"]})
+        groups["observed_data"] = _observed(fit)
+    return to_arviz(groups, {name: ["row"] for name in ["y", *groups.get("observed_data", {})]})
+
+
+def _observed(fit: PosteriorFit) -> dict[str, np.ndarray]:
+    observed, is_lone = {}, len(fit.kept.responses) == 1
+    for head, response in zip(fit.setup.model.heads, fit.kept.responses, strict=True):
+        names = ("lower", "upper", "entry") if response.is_censored else ("y",)
+        for name, values in zip(names, response.fields, strict=False):
+            observed[name + head.suffix] = np.where(is_lone | (response.count > 0), values, np.nan)
+    return observed
 
 
 def _why_loo_differs(fit: PosteriorFit) -> str:
     discounts = fit.setup.discounts
-    if (fit.kept.response.count != 1).any():
+    if (fit.kept.counts != 1).any():
         return "the rows have weights"
-    if fit.setup.model.likelihood.row_emphasis(fit.kept.response) is not None:
+    if (
+        len(fit.kept.responses) == 1
+        and fit.setup.model.likelihood.row_emphasis(fit.kept.response) is not None
+    ):
         return "the classes have weights"
     if discounts and (discounts.correlation or discounts.held_out is not None):
         return "the release that began this fit discounted some rows, or held them out"

@@ -1,5 +1,6 @@
 """All that decides a run's next draws, apart from the state of its chains."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,6 +49,7 @@ class Setup:
     weight_factor: float = 1.0
     one_valued: OneValuedSets | None = None
     discounts: Discounts | None = None  # only in a fit that release 0.3.0 or an earlier one began
+    target_names: tuple[str, ...] = ()  # if there are several
 
     @property
     def skips_batches(self) -> bool:
@@ -58,6 +60,13 @@ class Setup:
         is_usual = self.discounts is None and self.one_valued is None
         has_classes = self.model.likelihood.can_separate
         return self.plan.is_minibatch and self.plan.n_chains > 1 and has_classes and is_usual
+
+    def by_target(self, findings: Sequence[Sequence[str]]) -> list[str]:
+        """What is said of each target, under its name if there are several."""
+        if not self.target_names:
+            return list(findings[0])
+        pairs = zip(self.target_names, findings, strict=True)
+        return [f"in the target {name!r}, {text}" for name, texts in pairs for text in texts]
 
     def shares(self, data: Data, repeats: Repeats) -> np.ndarray:
         """The share of each row's weight that the posterior gives it."""
@@ -75,8 +84,10 @@ class Setup:
         values = data.values
         if not self.encoder.fills_as(encoder):  # An earlier release read the table in another way.
             values = self.encoder.training_values(table)
-        row_weights = data.row_weights if self.row_weights is None else self.row_weights
-        response = Response.of(data.response.y, row_weights, self.model.likelihood.of_rates)
+        responses = data.responses
+        if self.discounts is not None:
+            row_weights = data.row_weights if self.row_weights is None else self.row_weights
+            responses = (Response.of(data.response.y, row_weights, self.model.likelihood.of_rates),)
         return Data(
-            values, self.encoder.coding, (response,), samples_evenly=self.discounts is not None
+            values, self.encoder.coding, responses, samples_evenly=self.discounts is not None
         )

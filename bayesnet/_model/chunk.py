@@ -20,3 +20,12 @@ class Chunk:
 
     def in_float64(self) -> Self:
         return self.with_outputs(**{name: v.astype(float) for name, v in self.outputs.items()})
+
+
+def as_one_draw(chunk: Chunk) -> Chunk:
+    """One of torch's, in float64 and with an axis for its draw."""
+    outputs, parameters = (
+        {name: values.double()[None] for name, values in each.items()}
+        for each in (chunk.outputs, chunk.parameters)
+    )
+    return Chunk(chunk.rows, outputs, parameters)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
+import pandas as pd
 
 from .._memory import CHUNK_VALUES, chunks, require_memory
 from .coding import Cells, Coding
@@ -81,6 +82,22 @@ class Data:
     def row_weights(self) -> np.ndarray:
         """What each row counts for in describing X: the most that it does for any target."""
         return reduce(np.maximum, (response.row_weights for response in self.responses))
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """The observations that each row stands for."""
+        return reduce(np.maximum, (response.count for response in self.responses))
+
+    @property
+    def outcomes(self) -> np.ndarray:
+        """A number for each row, which is the same where all the targets are."""
+        first, *others = (field for response in self.responses for field in response.fields)
+        for field in others:
+            first = pd.factorize(pd.factorize(first)[0] * len(self) + pd.factorize(field)[0])[0]
+        return first
+
+    def only(self, target: int) -> "Data":
+        return replace(self, responses=(self.responses[target],))
 
     def reweighted(self, factors: np.ndarray) -> "Data":
         return replace(self, responses=tuple(each.reweighted(factors) for each in self.responses))

@@ -125,7 +125,7 @@ def build_basis(
         inputs[cell] = each
     if is_default and curves:
         continuous = {c: each for c, each in inputs.items() if len(each.bulk.values) > MOST_LEVELS}
-        signals = signals_of(data.response.y[rows], weights, is_regression)
+        signals = np.hstack([signals_of(each.take(rows), is_regression) for each in data.responses])
         searched = [_as_column(each, columns[cell], n_bins) for cell, each in continuous.items()]
         all_jumps = find_jumps(
             searched, signals, weights, None if sets is None else sets.find_all(data)[rows]

@@ -56,14 +56,17 @@ def are_named(n_sets: int, n_categories: np.ndarray) -> bool:
 def _if_one_valued(sets: Sets, data: Data, repeats: Repeats) -> OneValuedSets | None:
     # Copies of a row have its y whatever the sets are like, so they are no evidence.
     rows = repeats.representatives(np.flatnonzero(data.row_weights))
-    places, y = sets.find_all(data)[rows], data.response.y[rows]
+    places, y = sets.find_all(data)[rows], data.outcomes[rows]
     within = Repeats.within(places, np.ones(len(rows)), np.zeros(len(rows)), y)
     if not within.are_one_valued() or repeats.are_observations(1 - _AGREEMENT):
         return None
     # A set in which y does differ is not taken to be known.
-    is_known, of_sets = np.ones(len(sets), bool), np.empty(len(sets))
-    is_known[places[within.is_varied]], of_sets[places] = False, y
-    return OneValuedSets(sets, np.where(is_known, of_sets, np.nan))
+    known = np.full((len(sets), len(data.responses)), np.nan)
+    for own, response in zip(known.T, data.responses, strict=True):
+        is_seen = (response.is_exact & (response.count > 0))[rows]
+        own[places[is_seen]] = response.y[rows[is_seen]]
+    known[places[within.is_varied]] = np.nan
+    return OneValuedSets(sets, known)
 
 
 def _by_traits(data: Data, repeats: Repeats, cell_columns: np.ndarray) -> Sets | None:

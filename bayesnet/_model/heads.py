@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .chunk import Chunk
+from .copula import Copula
 from .layout import Role, Tensor, TensorPrior
 from .likelihoods import Likelihood
 
@@ -84,3 +85,9 @@ def heads_of(likelihoods: Sequence[Likelihood], n_weights: int) -> tuple[Head, .
         noise_output += likelihood.varies
         parameter += likelihood.n_parameters
     return tuple(heads)
+
+
+def copula_of(heads: Sequence[Head]) -> Copula | None:
+    """Its parameters follow theirs."""
+    coupled = tuple(index for index, head in enumerate(heads) if head.likelihood.is_coupled)
+    return Copula(coupled, heads[-1].span.stop) if coupled else None

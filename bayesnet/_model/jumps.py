@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .censoring import Marginal
 from .data import repeats_of
+from .response import Response
 
 _MOST_JUMPS, _MOST_CLASSES = 3, 8  # in a column; and the commonest classes, which are looked at
 
@@ -27,13 +29,23 @@ class Column:
         return np.column_stack([np.bincount(self.places, each, count) for each in by_row.T])
 
 
-def signals_of(y: np.ndarray, weights: np.ndarray, is_regression: bool) -> np.ndarray:
-    """As (rows, signals): the ranks of y, or a 0/1 value for each class."""
-    index = np.unique(y, return_inverse=True)[1]
+def signals_of(response: Response, is_regression: bool) -> np.ndarray:
+    """As (rows, signals): the ranks of y, or a 0/1 value for each class.
+
+    A row in which y was not measured gets their mean.
+    """
+    weights = response.row_weights
+    if not weights.any():
+        return np.zeros((len(weights), 1))
+    index = np.unique(response.y, return_inverse=True)[1]
     shares = np.bincount(index, weights) / weights.sum()
-    if is_regression:
-        return (shares.cumsum() - shares / 2)[index, None]
-    return (index[:, None] == np.argsort(-shares, kind="stable")[:_MOST_CLASSES]) * 1.0
+    if response.is_censored:
+        signals = Marginal.of(response).ranks(response)[:, None]
+    elif is_regression:
+        signals = (shares.cumsum() - shares / 2)[index, None]
+    else:
+        signals = (index[:, None] == np.argsort(-shares, kind="stable")[:_MOST_CLASSES]) * 1.0
+    return np.where(weights[:, None] > 0, signals, np.average(signals, axis=0, weights=weights))
 
 
 def find_jumps(

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import repeat
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -12,8 +13,9 @@ import numpy as np
 from .._memory import chunks
 from .chunk import Chunk
 from .coding import Cells
+from .copula import Copula
 from .data import Data
-from .heads import Head, heads_of
+from .heads import Head, copula_of, heads_of
 from .layout import Layout, Tensor
 from .likelihoods import Likelihood
 from .perceptron import Perceptron
@@ -25,6 +27,7 @@ Network: TypeAlias = "Perceptron | ModuleNetwork"
 
 # Whole vectors of rows keep the core efficient however many draws there are.
 FEWEST_CHUNK_ROWS = 32
+_MONITORED_ROWS = 100
 
 
 def fewest_rows(network: Network) -> int:
@@ -57,15 +60,14 @@ class Model:
     def heads(self) -> tuple[Head, ...]:
         return heads_of(self.likelihoods, count_weights(self.network))
 
-    @property
-    def head(self) -> Head:
-        """That of a lone target."""
-        (head,) = self.heads
-        return head
+    @cached_property
+    def copula(self) -> Copula | None:
+        return copula_of(self.heads)
 
     @property
     def likelihood(self) -> Likelihood:
-        return self.head.likelihood
+        """The first target's. They are all of one kind."""
+        return self.likelihoods[0]
 
     @property
     def unit_tensors(self) -> list[Tensor]:
@@ -76,33 +78,65 @@ class Model:
         return tensors
 
     def set_scales(self, draws: np.ndarray) -> np.ndarray:
-        """The deviation of each kind of set's intercepts, as (draws, kinds)."""
+        """The deviation of each kind of set's intercepts, as (draws, kinds, 1 or units)."""
+        flat, n_scales = flatten(draws), 1 if len(self.heads) == 1 else self.heads[-1].units.stop
         if not isinstance(self.network, Perceptron):
-            return np.empty((draws[..., 0].size, 0))
+            return np.empty((len(flat), 0, n_scales))
         blocks = [self.layout.block_of(term.tensors[0]) for term in self.network.intercepts]
-        offsets = [block.links["layer"] for block in blocks]
-        return flatten(draws)[:, offsets] * np.array([block.scale for block in blocks])
+        offsets = np.array([next(iter(block.links.values())) for block in blocks], int)
+        scales = np.array([block.scale for block in blocks])
+        return flat[:, offsets[:, None] + np.arange(n_scales)] * scales[:, None]
 
     def targets(self, data: Data) -> list[np.ndarray]:
         """What each head's log density takes of the rows."""
         pairs = zip(self.likelihoods, data.responses, strict=True)
         return [likelihood.targets(response) for likelihood, response in pairs]
 
-    def chunk(self, draws: np.ndarray, cells: Cells) -> Chunk:
-        """Of all these rows at once."""
-        flat = flatten(draws)
-        return self.head.chunk(self.network.outputs(flat, cells), self.head.parameters_in(flat))
+    def chunks_at(self, draws: np.ndarray, cells: Cells) -> list[Chunk]:
+        """Each head's, of all these rows at once."""
+        outputs = self.network.outputs(flat := flatten(draws), cells)
+        return [head.chunk(outputs, head.parameters_in(flat)) for head in self.heads]
 
-    def chunks(self, draws: np.ndarray, data: Data) -> Iterator[Chunk]:
+    def chunks(self, draws: np.ndarray, data: Data) -> Iterator[list[Chunk]]:
+        """Each head's, a few rows at a time."""
         flat = flatten(draws)
-        parameters = self.head.parameters_in(flat)
+        pairs = [(head, head.parameters_in(flat)) for head in self.heads]
         for part in chunks(*data.values.shape):
             for rows, outputs in output_chunks(self.network, flat, data.cells(part)):
-                yield self.head.chunk(outputs, parameters, shifted(rows, part.start))
+                yield [head.chunk(outputs, own, shifted(rows, part.start)) for head, own in pairs]
+
+    def log_densities(
+        self, draws: np.ndarray, by_head: list[Chunk], targets: list[np.ndarray], data: Data
+    ) -> np.ndarray:
+        """Of all that was measured in the chunks' rows of `data`, as (draws, rows)."""
+        rows = by_head[0].rows
+        terms = (
+            likelihood.log_density(chunk, own[rows])
+            for likelihood, chunk, own in zip(self.likelihoods, by_head, targets, strict=True)
+        )
+        if len(by_head) == 1:
+            return next(terms)
+        is_measured = np.array([response.count[rows] > 0 for response in data.responses])
+        total = reduce(np.add, map(np.where, is_measured, terms, repeat(0)))
+        if (copula := self.copula) is None:
+            return total
+        scores = [
+            self.likelihoods[i].noise_scores(by_head[i].in_float64(), targets[i][rows])
+            for i in copula.heads
+        ]
+        parameters = flatten(draws)[:, copula.span].astype(float)
+        return total + copula.log_terms(
+            parameters, np.stack(scores, -1), is_measured[[*copula.heads]].T
+        )
+
+    @property
+    def further_outputs(self) -> list[str]:
+        """Those that a lone target has beside its first. Each has its own keys in `named`."""
+        return list(self.likelihood.output_shapes)[1:] if len(self.heads) == 1 else []
 
     def named(self, draws: np.ndarray) -> dict[str, np.ndarray]:
-        """Split the last axis by name. Each further output of a regression has its own keys."""
-        further = list(self.likelihood.output_shapes)[1:]
+        """Split the last axis by name."""
+        further = self.further_outputs
         by_unit = {tensor.name for tensor in self.unit_tensors}
         parts: dict[str, np.ndarray] = {}
         for name, values in self.layout.named(draws).items():
@@ -120,16 +154,21 @@ class Model:
         }
 
     def monitored(self, data: Data, draws: np.ndarray) -> np.ndarray:
-        """Predictions for a fixed subset of the rows, as (chain, draw, row)."""
-        probe = data.take(data.sample(100))
-        values = self.likelihood.monitored(self.chunk(draws, probe.cells()), probe.response)
-        return values.reshape(*draws.shape[:2], len(probe))
+        """Each target's predictions for a fixed subset of the rows, as (chain, draw, values)."""
+        n_rows = max(_MONITORED_ROWS // len(self.heads), FEWEST_CHUNK_ROWS)
+        probe = data.take(data.sample(n_rows))
+        parts = zip(
+            self.likelihoods, self.chunks_at(draws, probe.cells()), probe.responses, strict=True
+        )
+        values = np.hstack([likelihood.monitored(chunk, own) for likelihood, chunk, own in parts])
+        return values.reshape(*draws.shape[:2], values.shape[1])
 
     def log_likelihood(self, data: Data, draws: np.ndarray) -> np.ndarray:
         """Of shape (draws, rows)."""
-        likelihood, (targets,) = self.likelihood, self.targets(data)
-        parts = self.chunks(draws, data)
-        return np.hstack([likelihood.log_density(chunk, targets[chunk.rows]) for chunk in parts])
+        targets = self.targets(data)
+        return np.hstack(
+            [self.log_densities(draws, each, targets, data) for each in self.chunks(draws, data)]
+        )
 
 
 def shifted(rows: slice, offset: int) -> slice:

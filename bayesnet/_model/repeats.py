@@ -30,7 +30,7 @@ class Repeats:
 
     @classmethod
     def of(cls, data: Data) -> Self:
-        counts = repeats_of(data.response.count)
+        counts = repeats_of(data.counts)
         groups, by_chance = np.zeros(len(data), np.int64), np.full(len(data), counts.sum())
         for column in _without_one_hot(data.values.T, counts > 0):
             codes, distinct = pd.factorize(column)
@@ -38,7 +38,7 @@ class Repeats:
             groups, found = pd.factorize(groups * len(distinct) + codes)
             if len(found) == len(data) and (counts.max() <= 1 or by_chance.max() < _NEGLIGIBLE):
                 break
-        return cls.within(groups, counts, by_chance, data.response.y)
+        return cls.within(groups, counts, by_chance, data.outcomes)
 
     @classmethod
     def within(

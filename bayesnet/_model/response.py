@@ -1,5 +1,6 @@
 """What was observed of a target in each row."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -11,12 +12,16 @@ import numpy as np
 class Response:
     """Each array has an entry for each row. What the weights mean is settled when y is read."""
 
-    # y lies between these two, so equal ends are an exact value. A class is given by its index.
+    # y lies above the first and at most at the second, but equal ends are an exact value. A class
+    # is given by its index.
     lower: np.ndarray
     upper: np.ndarray
     exposure: np.ndarray | None  # If y is a rate, what each row's count was divided by.
-    count: np.ndarray  # the observations that the row stands for
+    count: np.ndarray  # the observations that the row stands for: none if it was not measured
     is_relative: bool = False  # whether only the ratios of the counts were given
+    is_censored: bool = False  # whether the ends may differ
+    entry: np.ndarray | None = None  # If given, a row would have gone unseen unless y was above it.
+    lots: np.ndarray | None = None  # Between 0 and 1. They break ties, for a copula.
 
     @classmethod
     def of(
@@ -32,10 +37,23 @@ class Response:
     def __len__(self) -> int:
         return len(self.count)
 
-    @property
+    @cached_property
     def y(self) -> np.ndarray:
-        """The exact values."""
-        return self.lower
+        """The exact values. A censored row has its upper end, or its lower if that one is open."""
+        if not self.is_censored:
+            return self.lower
+        return np.where(np.isfinite(self.upper), self.upper, self.lower)
+
+    @property
+    def is_exact(self) -> np.ndarray:
+        return self.lower == self.upper
+
+    @property
+    def fields(self) -> list[np.ndarray]:
+        """All that was observed, so that two rows agree in these only if their outcomes do."""
+        if not self.is_censored:
+            return [self.lower]
+        return [self.lower, self.upper] + ([] if self.entry is None else [self.entry])
 
     @cached_property
     def row_weights(self) -> np.ndarray:
@@ -50,7 +68,14 @@ class Response:
             upper=self.upper[rows],
             exposure=exposure,
             count=self.count[rows],
+            entry=None if self.entry is None else self.entry[rows],
+            lots=None if self.lots is None else self.lots[rows],
         )
 
     def reweighted(self, factors: np.ndarray) -> Self:
         return replace(self, count=self.count * factors)
+
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """With y on another scale. `function` must never decrease."""
+        entry = None if self.entry is None else function(self.entry)
+        return replace(self, lower=function(self.lower), upper=function(self.upper), entry=entry)

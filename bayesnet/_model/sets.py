@@ -68,7 +68,7 @@ class OneValuedSets:
     """
 
     sets: Sets
-    y: np.ndarray  # each set's
+    y: np.ndarray  # (sets, targets), with NaN where it is not known
 
     def shares(self, data: Data, groups: np.ndarray) -> np.ndarray:
         """Each row's share of its set. `groups` is the same for rows that are copies."""

@@ -51,6 +51,10 @@ class PriorChoice(Protocol):
     def set_scale(self) -> float:
         """The typical deviation of the intercepts of sets of rows."""
 
+    @property
+    def by_target(self) -> str:
+        """The role of a learned scale that each target has its own of, in a matrix of outputs."""
+
     def of_layer(self, tensor: Tensor) -> TensorPrior: ...
 
     def of_curves(self, tensor: Tensor) -> TensorPrior: ...
@@ -215,7 +219,7 @@ class Waves(LinearTerm):
         inputs, bands = self.basis.wave_inputs, self.basis.wave_bands
         groups = np.unique(inputs * (bands.max() + 1) + bands, return_inverse=True)[1]
         # One factor is for all the waves, and one for each band of each column.
-        factors = {"layer": _POOLING, "input": _POOLING}
+        factors = {choice.by_target: _POOLING, "input": _POOLING}
         return TensorPrior(_WAVE_SCALE / len(np.unique(inputs)) ** 0.5, factors, groups=groups)
 
 
@@ -234,7 +238,7 @@ class Intercepts(Term):
         return [Tensor(f"intercepts_{self.index}", shape, len(self.sets), 0, Role.INTERCEPT)]
 
     def prior_of(self, tensor: Tensor, choice: PriorChoice) -> TensorPrior:
-        return TensorPrior(choice.set_scale, {"layer": _OF_SETS}, pooled=True)
+        return TensorPrior(choice.set_scale, {choice.by_target: _OF_SETS}, pooled=True)
 
     def torch_outputs(self, matrices: Matrices, features: torch.Tensor) -> torch.Tensor:
         places = features[..., self.column].long()

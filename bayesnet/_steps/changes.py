@@ -49,7 +49,11 @@ def carried_on(earlier: Setup, now: Setup) -> Setup:
     pairs = zip(earlier.model.likelihoods, now.model.likelihoods, strict=True)
     model = replace(earlier.model, likelihoods=tuple(own.labelled_as(new) for own, new in pairs))
     return replace(
-        earlier, given=now.given, encoder=earlier.encoder.named_as(now.encoder), model=model
+        earlier,
+        target_names=now.target_names,
+        given=now.given,
+        encoder=earlier.encoder.named_as(now.encoder),
+        model=model,
     )
 
 

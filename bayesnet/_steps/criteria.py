@@ -20,7 +20,7 @@ def information_criteria(
     setup: Setup, draws: np.ndarray, data: Data, shares: np.ndarray, n_jobs: Any
 ) -> tuple[Criterion, Criterion]:
     """WAIC and LOO. `shares` has the part of each row's weight that the fit gave it."""
-    model, counts = setup.model, data.response.count
+    model, counts = setup.model, data.counts
     is_native, n_stored = isinstance(model.network, Perceptron), draws[..., 0].size
     n_threads = count_workers(n_jobs) if workers_share_memory() and is_native else 1
     judged, is_sampled = data, setup.plan.is_minibatch
@@ -29,7 +29,7 @@ def information_criteria(
         judged, shares = data.take(rows), shares[rows]
     each_row = max(n_stored * model.network.n_outputs, data.values.shape[1])
     parts = chunks(len(judged), each_row, fewest_rows(model.network))
-    (targets,) = model.targets(judged)
+    targets = model.targets(judged)
     judge = partial(_criteria, model, draws, judged, targets, shares, not (counts % 1).any())
     by_waic, by_loo = map(join, zip(*map_in_threads(judge, parts, n_threads), strict=True))
     if not is_sampled:
@@ -67,16 +67,15 @@ def _criteria(
     model: Model,
     draws: np.ndarray,
     data: Data,
-    all_targets: np.ndarray,
+    targets: list[np.ndarray],
     shares: np.ndarray,
     are_counts: bool,
     part: slice,
 ) -> tuple[Criterion, Criterion]:
     """`are_counts` says whether the weights can be numbers of repeated observations."""
-    likelihood, chunk = model.likelihood, model.chunk(draws, data.cells(part))
-    targets, response = all_targets[part], data.response.take(part)
-    counts = response.count
-    rows = Rows.of(likelihood.log_density(chunk, targets), counts)
+    by_head = [replace(chunk, rows=part) for chunk in model.chunks_at(draws, data.cells(part))]
+    counts = data.counts[part]
+    rows = Rows.of(model.log_densities(draws, by_head, targets, data), counts)
     likelihoods = np.exp(rows.scored - rows.in_sample[:, None]).reshape(-1, *draws.shape[:2])
     efficiency = np.nan_to_num(
         ess(likelihoods.transpose(1, 2, 0), "mean") / draws[..., 0].size, nan=1
@@ -84,8 +83,10 @@ def _criteria(
     if not are_counts:  # No copy of a row stays behind to vouch for it.
         rows = replace(rows, removed=rows.scored * counts[:, None], emphasis=np.maximum(counts, 1))
     rows = replace(rows, removed=rows.removed * shares[part, None])
-    if (factors := likelihood.row_emphasis(response)) is not None:
-        shifted = likelihood.log_density(likelihood.for_prediction(chunk), targets).T
+    # A row with several labels has no one class weight.
+    likelihood, response = model.likelihood, data.responses[0].take(part)
+    if len(by_head) == 1 and (factors := likelihood.row_emphasis(response)) is not None:
+        shifted = likelihood.log_density(likelihood.for_prediction(by_head[0]), targets[0][part]).T
         emphasis = factors * (1 if rows.emphasis is None else rows.emphasis)
         rows = Rows(shifted, log_mean_exp(shifted), rows.removed, counts * factors, emphasis)
     return rows.waic(), rows.loo(efficiency)

@@ -1,7 +1,9 @@
 """Training an ensemble's members side by side, as one batch of matrices."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -55,12 +57,12 @@ def train(
     encoder: Encoder,
     data: Data,
     network: Perceptron,
-    likelihood: Likelihood,
+    likelihoods: Sequence[Likelihood],
     dtype: np.dtype,
     device: str,
 ) -> EnsembleFit:
     size = count_weights(network)
-    (head,) = heads_of([likelihood], size)
+    heads = heads_of(likelihoods, size)
     require_memory(
         64 * recipe.n_members * size,
         f"Training {recipe.n_members:,} members of {size:,} weights",
@@ -68,7 +70,7 @@ def train(
     )
     rng = np.random.default_rng(entropy_from(recipe.random_state))
     with torch.inference_mode(False), torch.enable_grad():
-        members = Trainer(network, head, data, dtype, device).train(recipe, rng)
+        members = Trainer(network, heads, data, dtype, device).train(recipe, rng)
     if not np.isfinite(members.losses).all():
         raise ValueError("Training blew up. Lower learning_rate, or use standardize=True.")
     # Where its validation rows separate, a member's loss creeps down for ever, to no harm.
@@ -79,15 +81,19 @@ def train(
             ConvergenceWarning,
             stacklevel=3,
         )
-    predictor = Predictor(encoder, network, head, members.weights.astype(dtype))
+    predictor = Predictor(encoder, network, heads, members.weights.astype(dtype))
     return EnsembleFit(predictor, rows_to_keep(data), members.best_epochs, members.losses)
 
 
 def _split(data: Data, fraction: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Stratified training and validation rows. Every class keeps a row for training."""
+    """Stratified training and validation rows. Every class keeps a row for training.
+
+    Several labels have too many combinations to be stratified by.
+    """
+    strata = data.response.y if len(data.responses) == 1 else np.zeros(len(data))
     training, validation = [], []
-    for label in np.unique(data.response.y):
-        rows = rng.permutation(np.flatnonzero((data.response.y == label) & (data.row_weights > 0)))
+    for label in np.unique(strata):
+        rows = rng.permutation(np.flatnonzero((strata == label) & (data.row_weights > 0)))
         n_held = min(max(round(fraction * len(rows)), 1), max(len(rows) - 1, 0))
         validation.append(rows[:n_held])
         training.append(rows[n_held:])
@@ -106,17 +112,21 @@ def _initial_weights(network: Perceptron, n_members: int, rng: np.random.Generat
 
 class Trainer:
     def __init__(
-        self, network: Perceptron, head: Head, data: Data, dtype: np.dtype, device: str
+        self, network: Perceptron, heads: Sequence[Head], data: Data, dtype: np.dtype, device: str
     ) -> None:
-        self.network, self.head, self.data = network, head, data
+        self.network, self.heads, self.data = network, heads, data
         self.options = {"dtype": TORCH_DTYPES[dtype.name], "device": device}
         self.forward = network.torch_function(TORCH_DTYPES[dtype.name], device)
         self.tensors = network.tensors
         self.sizes = [tensor.size for tensor in self.tensors]
-        relative = data.row_weights / data.row_weights[data.row_weights > 0].mean()
-        self.inputs, self.targets, self.row_weights = map(
-            self._tensor, (data.inputs(), data.response.y, relative)
+        typical = data.row_weights[data.row_weights > 0].mean()
+        self.inputs, self.row_weights = map(
+            self._tensor, (data.inputs(), data.row_weights / typical)
         )
+        self.outcomes = [
+            (self._tensor(response.y), self._tensor(response.row_weights / typical))
+            for response in data.responses
+        ]
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.tensor(array, **self.options)  # type: ignore[arg-type]
@@ -129,9 +139,12 @@ class Trainer:
             for part, tensor in zip(parameters.split(self.sizes, 1), self.tensors, strict=True)
         ]
         outputs = self.forward(matrices, self.inputs[index])
-        chunk = self.head.torch_chunk(outputs, {})
-        terms = self.head.likelihood.torch_log_density(chunk, self.targets[index])
-        return -(self.row_weights[index] * terms).sum(dim=1)
+        terms = [
+            row_weights[index]
+            * head.likelihood.torch_log_density(head.torch_chunk(outputs, {}), y[index])
+            for head, (y, row_weights) in zip(self.heads, self.outcomes, strict=True)
+        ]
+        return -reduce(torch.add, terms).sum(dim=1)
 
     def _validate(self, parameters: torch.Tensor, rows: np.ndarray) -> np.ndarray:
         with torch.no_grad():

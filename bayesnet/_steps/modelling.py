@@ -12,7 +12,7 @@ from .._fitted.plan import Plan
 from .._fitted.predictor import rows_to_keep
 from .._fitted.setup import Given, Setup
 from .._memory import require_memory
-from .._model.data import Data, digest
+from .._model.data import Data
 from .._model.features import build_basis
 from .._model.grouping import Grouping, find_grouping
 from .._model.heads import heads_of
@@ -93,14 +93,14 @@ class _Builder:
         arguments, architecture = self.arguments, self.architecture
         cure = "pass robust_inputs=True" if arguments.network is None else PIPELINE_CURE
         encoder, data = raw.encode(
-            self.task.response, arguments.standardize, architecture.robust_inputs, cure
+            self.task.responses, arguments.standardize, architecture.robust_inputs, cure
         )
         if self.plan.is_minibatch:
             encoder, data = with_sparse_columns_uncentered(encoder, data)
-        likelihood = self.task.likelihood(arguments, architecture, data)
+        likelihoods = self.task.likelihoods(arguments, architecture, data)
         repeats = Repeats.of(data)
         grouping = (
-            find_grouping(data, repeats, likelihood.least_varied, encoder.cell_columns)
+            find_grouping(data, repeats, likelihoods[0].least_varied, encoder.cell_columns)
             if self._is_whole
             else Grouping()
         )
@@ -108,15 +108,16 @@ class _Builder:
             given=self.given,
             plan=self.plan,
             encoder=encoder,
-            model=self._model(encoder, data, grouping.with_intercepts, likelihood),
+            model=self._model(encoder, data, grouping.with_intercepts, likelihoods),
             standardize=bool(arguments.standardize),
-            weight_factor=evidence_of_weights(data.response) if architecture.is_default else 1.0,
+            weight_factor=evidence_of_weights(data) if architecture.is_default else 1.0,
             one_valued=grouping.one_valued,
+            target_names=self.task.names,
         )
         return setup, data, repeats
 
     def _network(
-        self, encoder: Encoder, data: Data, sets: tuple[Sets, ...], likelihood: Likelihood
+        self, encoder: Encoder, data: Data, sets: tuple[Sets, ...], likelihoods: list[Likelihood]
     ) -> Network:
         arguments, architecture, sizes = self.arguments, self.architecture, self.plan.sizes
         if arguments.network is not None:
@@ -124,9 +125,14 @@ class _Builder:
 
             return ModuleNetwork.adopt(arguments.network, data, precision(arguments.dtype))
         assert sizes is not None
-        widths = data.coding.n_inputs, sizes.hidden_layers, likelihood.n_outputs
+        n_noise_outputs = sum(likelihood.varies for likelihood in likelihoods)
+        widths = (
+            data.coding.n_inputs,
+            sizes.hidden_layers,
+            sum(each.n_outputs for each in likelihoods),
+        )
         network = build_perceptron(*widths, architecture.activation, arguments.fit_intercept)
-        if not (architecture.needs_basis or likelihood.varies or _look_ups_pay(encoder)):
+        if not (architecture.needs_basis or n_noise_outputs or _look_ups_pay(encoder)):
             return network
         basis = build_basis(
             data,
@@ -142,19 +148,22 @@ class _Builder:
             network,
             basis=basis,
             skips=architecture.skip_path,
-            n_noise_outputs=int(likelihood.varies),
+            n_noise_outputs=n_noise_outputs,
             sets=sets,
         )
 
     def _model(
-        self, encoder: Encoder, data: Data, sets: tuple[Sets, ...], likelihood: Likelihood
+        self, encoder: Encoder, data: Data, sets: tuple[Sets, ...], likelihoods: list[Likelihood]
     ) -> Model:
-        network = self._network(encoder, data, sets, likelihood)
-        likelihood = likelihood.for_outputs(network.n_outputs)
-        if network.n_outputs != likelihood.n_outputs + likelihood.varies:
+        network = self._network(encoder, data, sets, likelihoods)
+        if len(likelihoods) == 1:
+            likelihoods = [likelihoods[0].for_outputs(network.n_outputs)]
+        if network.n_outputs != (
+            needed := sum(each.n_outputs + each.varies for each in likelihoods)
+        ):
             raise ValueError(
                 f"network gives {network.n_outputs} outputs for each row, but this target needs "
-                f"{likelihood.n_outputs}. Change its last layer."
+                f"{needed}. Change its last layer."
             )
         n_weights = count_weights(network)
         require_memory(
@@ -169,17 +178,18 @@ class _Builder:
             pools=self._is_whole,
             # Two categories make one difference, which leaves nothing to pool.
             has_many_levels=(data.coding.counts > 2).repeat(data.coding.widths),
+            n_targets=len(likelihoods),
         )
-        heads = heads_of([likelihood], n_weights)
+        heads = heads_of(likelihoods, n_weights)
         layout = apply_prior(self.arguments.prior, network, heads, rows_to_keep(data), inputs)
-        return Model(network, (likelihood,), layout, precision(self.arguments.dtype))
+        return Model(network, tuple(likelihoods), layout, precision(self.arguments.dtype))
 
 
 def set_up(arguments: Arguments, table: Any, task: Task) -> tuple[Setup, Data, Repeats]:
-    survey = Encoder.survey(table, task.response.count > 0)
+    survey = Encoder.survey(table, task.is_counted)
     plan = plan_fit(arguments, task, len(survey.counts))
     raw = RawTable.read(table, survey)
-    targets_digest = digest([task.response.y, task.given_weights])
+    targets_digest = task.digest()
     given = Given(raw.digest(), targets_digest, arguments.spelled(), arguments.defaults)
     # A full matrix is too slow for a large model, whose size is known only once it is built.
     has_full_matrix = plan.sampler._learns_full_matrix(plan.metric)

@@ -24,11 +24,12 @@ USUAL_WIDTHS = (24, 12)
 # By the rows that they are for. With the skip path and the noise, each fills whole vectors.
 _WIDTHS = {0: (30, 16), 50_000: (46, 24), 250_000: (62, 32)}
 _WIDTHS_BY_CLASSES = {0: (0, 0), 6: (62, 32), 16: (126, 64)}  # whichever is wider
+_MOST_FOR_TARGETS = 64
 _BATCH_SIZES = {0: 512, 150_000: 1024}
 
 
 def plan_fit(arguments: Arguments, task: Task, n_cells: int) -> Plan:
-    n_rows = int(np.count_nonzero(task.response.count))
+    n_rows = int(np.count_nonzero(task.is_counted))
     sampler = _choose_sampler(arguments, n_rows)
     # An exact sampler keeps the small network, which is what it can afford.
     sizes = Sizes(USUAL_WIDTHS, USUAL_BINS)
@@ -36,6 +37,7 @@ def plan_fit(arguments: Arguments, task: Task, n_cells: int) -> Plan:
         sizes = _minibatch_sizes(n_rows, task.n_classes)
         if not sampler.get_params()["batch_size"]:
             sampler.set_params(batch_size=_by_size(_BATCH_SIZES, n_rows))
+    sizes = sizes._replace(hidden_layers=_for_targets(sizes.hidden_layers, len(task.responses)))
     if not is_auto(arguments.hidden_layer_sizes):
         sizes = sizes._replace(hidden_layers=arguments.hidden_layer_sizes)
     return Plan(
@@ -70,6 +72,15 @@ def _minibatch_sizes(n_rows: int, n_classes: int) -> Sizes:
     widths = max(_by_size(_WIDTHS, n_rows), _by_size(_WIDTHS_BY_CLASSES, n_classes))
     growth = max(n_rows / MOST_EXACT_ROWS, 1) ** 0.2
     return Sizes(widths, Bins(min(round(40 * growth), 64), round(USUAL_BINS.in_all * 1.2 * growth)))
+
+
+def _for_targets(widths: tuple[int, ...], n_targets: int) -> tuple[int, ...]:
+    """A last hidden layer that is narrow beside the targets mixes slowly."""
+    if n_targets == 1:
+        return widths
+    return tuple(
+        max(width, USUAL_WIDTHS[0], min(2 * n_targets, _MOST_FOR_TARGETS)) for width in widths
+    )
 
 
 def _most_gradients(n_rows: int, n_cells: int) -> float:

@@ -1,6 +1,7 @@
 """From X to an encoder and rows of numbers."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
@@ -34,16 +35,21 @@ class RawTable:
         return self if self.values is self.table else replace(self, values=self.values.copy())
 
     def encode(
-        self, response: Response, standardize: Any, robust: bool = False, cure: str = PIPELINE_CURE
+        self,
+        responses: tuple[Response, ...],
+        standardize: Any,
+        robust: bool = False,
+        cure: str = PIPELINE_CURE,
     ) -> tuple[Encoder, Data]:
         """This fills the gaps in `values`, so it can be done only once.
 
         `cure` is what to advise for a column that outliers crush.
         """
         check_choice("standardize", standardize, (False, True))
-        encoder = self.survey.scaled(self.values, response.row_weights, standardize, robust, cure)
+        row_weights = reduce(np.maximum, (response.row_weights for response in responses))
+        encoder = self.survey.scaled(self.values, row_weights, standardize, robust, cure)
         values = encoder.complete_all(self.values, self.table)
-        return encoder, Data(values, encoder.coding, (response,))
+        return encoder, Data(values, encoder.coding, responses)
 
 
 def with_sparse_columns_uncentered(encoder: Encoder, data: Data) -> tuple[Encoder, Data]:

@@ -7,39 +7,43 @@ from .._model.data import Data
 from .._model.grouping import are_named, unit_size
 from .._model.layout import Role
 from .._model.repeats import LEAST_REPEATED, Repeats
-from .._model.response import Response
 
 _LEAST_SHARE = 0.2  # of the rows, that repeats must make up to matter
+# Parameters for each value of y. Noisy targets reach this only by following noise that they share.
+_SPENT_ON_TARGETS = 0.2
 _OVERSTATED = 5  # the factor by which weights must overstate the evidence to be named
 
 
-def evidence_of_weights(response: Response) -> float:
+def evidence_of_weights(data: Data) -> float:
     """What fractional weights are worth, as a share of their sum (Kish 1965).
 
     It is one over one plus their squared coefficient of variation, so it does not change if all are
     doubled. Whole numbers are counts, and are worth what they say.
     """
-    counts = response.count[response.count > 0]
+    counts = data.counts[data.counts > 0]
     if not (counts % 1).any():
         return 1.0
     relative = counts / counts.max()
     # Weights that summed to one have been scaled to their worth already.
-    return 1.0 if response.is_relative else float(relative.mean() ** 2 / np.mean(relative**2))
+    return (
+        1.0 if data.responses[0].is_relative else float(relative.mean() ** 2 / np.mean(relative**2))
+    )
 
 
 def overstated_evidence(fit: PosteriorFit, data: Data, repeats: Repeats) -> list[str]:
     """What counts the same observation many times, each with its cure."""
     has_effects = fit.setup.model.network.sets or are_named(repeats.n_sets, data.coding.counts)
-    found = [_uneven_weights(fit, data.response), _units_alike(fit, data, repeats)]
+    found = [_uneven_weights(fit, data), _units_alike(fit, data, repeats)]
+    found.append(_uncoupled_targets(fit, data))
     if repeats.are_observations(fit.setup.model.likelihood.least_varied):
         found += [] if has_effects or fit.setup.discounts else [_shared_noise(fit, repeats)]
     else:
-        found.append(_copies(data.response, repeats) or _copies_by_heart(fit, repeats))
+        found.append(_copies(data.counts, repeats) or _copies_by_heart(fit, repeats))
     return [problem for problem in found if problem]
 
 
-def _uneven_weights(fit: PosteriorFit, response: Response) -> str:
-    factor = fit.setup.weight_factor / evidence_of_weights(response)
+def _uneven_weights(fit: PosteriorFit, data: Data) -> str:
+    factor = fit.setup.weight_factor / evidence_of_weights(data)
     if factor < _OVERSTATED:
         return ""
     return (
@@ -49,9 +53,9 @@ def _uneven_weights(fit: PosteriorFit, response: Response) -> str:
     )
 
 
-def _copies(response: Response, repeats: Repeats) -> str:
+def _copies(counts: np.ndarray, repeats: Repeats) -> str:
     """Whole-number weights and copies mean the same, so neither can be discounted."""
-    counts, is_copy = response.count, repeats.beyond_chance() & ~repeats.is_varied
+    is_copy = repeats.beyond_chance() & ~repeats.is_varied
     n_rows = np.count_nonzero(counts)
     is_unique = repeats.by_chance < repeats.counts.sum() / n_rows
     if counts.sum() >= _OVERSTATED * n_rows and np.average(is_unique, weights=counts) > 0.5:
@@ -75,8 +79,9 @@ def _copies_by_heart(fit: PosteriorFit, repeats: Repeats) -> str:
     """A few copies do harm only if the network is free enough to give them values of their own."""
     share = np.average(repeats.beyond_chance(), weights=repeats.counts)
     # LOO leaves out one copy at a time, so the others hide that much of what the fit has learned.
-    copies = repeats.counts.sum() / repeats.n_sets
-    if share < LEAST_REPEATED or not _spends_on_each_set(fit, repeats, copies):
+    if share < LEAST_REPEATED or not _spends_on_each_set(
+        fit, repeats, repeats.counts.sum() / repeats.n_sets
+    ):
         return ""
     return (
         f"{share:.0%} of the observations recur exactly, as copies or by a whole-number weight, so "
@@ -86,7 +91,7 @@ def _copies_by_heart(fit: PosteriorFit, repeats: Repeats) -> str:
 
 
 def _spends_on_each_set(fit: PosteriorFit, repeats: Repeats, factor: float = 1) -> bool:
-    return factor * fit.loo.effective_parameters >= repeats.n_sets / 2
+    return factor * fit.loo.effective_parameters >= len(fit.setup.model.heads) * repeats.n_sets / 2
 
 
 def _shared_noise(fit: PosteriorFit, repeats: Repeats) -> str:
@@ -97,6 +102,19 @@ def _shared_noise(fit: PosteriorFit, repeats: Repeats) -> str:
         "rows with the same inputs seem to share their noise, but count as independent, so the fit "
         "is too sure of new rows; add a column of categories that names each group, or use the "
         "default prior, which allows for it"
+    )
+
+
+def _uncoupled_targets(fit: PosteriorFit, data: Data) -> str:
+    likelihoods = fit.setup.model.likelihoods
+    n_values = sum(response.count.sum() for response in data.responses)
+    is_guarded = len(likelihoods) == 1 or all(each.is_coupled for each in likelihoods)
+    if is_guarded or fit.loo.effective_parameters < _SPENT_ON_TARGETS * n_values:
+        return ""
+    return (
+        f"the fit has a parameter for every {n_values / fit.loo.effective_parameters:.1f} values "
+        "of y, and takes these targets' noise for independent, so if they have noise in common it "
+        "has learned that by heart; compare it on held-out rows with a fit for each target"
     )
 
 
@@ -124,7 +142,7 @@ def have_grown(fit: PosteriorFit) -> np.ndarray:
     """For each kind of set, whether its intercepts' scale is beyond its prior's median."""
     model = fit.setup.model
     usual = [block.scale for block in model.layout.blocks if block.tensor.role is Role.INTERCEPT]
-    return model.set_scales(fit.run.draws).mean(axis=0) > usual
+    return model.set_scales(fit.run.draws).mean(axis=0).max(axis=1) > usual
 
 
 def are_on_purpose(repeats: Repeats) -> bool:
@@ -139,6 +157,9 @@ def noise_correlation(fit: PosteriorFit, repeats: Repeats) -> float:
         return setup.discounts.correlation
     if not (setup.model.network.sets and are_on_purpose(repeats)):
         return 0.0
-    shared = (setup.model.set_scales(fit.run.draws) ** 2).sum(axis=1)
-    own = setup.model.likelihood.noise_variance(setup.model.head.parameters_in(fit.predictor.draws))
-    return round(float(np.mean(shared / (shared + own))), 2)
+    by_unit, shares = (setup.model.set_scales(fit.run.draws) ** 2).sum(axis=1), []
+    for head in setup.model.heads:
+        own = head.likelihood.noise_variance(head.parameters_in(fit.predictor.draws))
+        shared = by_unit[:, head.first_output]
+        shares.append(np.mean(shared / (shared + own)))
+    return round(float(np.mean(shares)), 2)

@@ -63,7 +63,7 @@ def _warm(start: Start, previous: PosteriorFit) -> Start:
 def _from_checkpoint(start: Start, arguments: Arguments, table: Any, task: Task) -> Start:
     folder = Folder(arguments.checkpoint, start.setup, start.schedule)
     posterior = partial(posterior_of, arguments=arguments)
-    call = Call(arguments, table, task.response.y, task.given_weights, start.setup, posterior)
+    call = Call(arguments, table, task.responses[0].y, task.given_weights, start.setup, posterior)
     # A generator gives each fit a new seed, so the same call could never find its own run by that.
     any_seed = is_generator(arguments.random_state) and not arguments.shares_checkpoint
     for saved in folder.candidates(call):
@@ -73,7 +73,8 @@ def _from_checkpoint(start: Start, arguments: Arguments, table: Any, task: Task)
             setup = carried_on(saved.setup, start.setup)
             return Start(setup, saved.schedule, start.entropy, run, saved.path)
     start = replace(start, checkpoint=folder.path)
-    if (adapted := folder.adapted(call)) and _extends(adapted[1], start.run):
+    adapted = folder.adapted(call) if task.is_plain else None  # Old files have no other kind.
+    if adapted and _extends(adapted[1], start.run):
         schedule = replace(start.schedule, n_draws=adapted[0].plan.n_draws(arguments.n_draws))
         return replace(start, setup=adapted[0], schedule=schedule, run=adapted[1])
     if not (arguments.shares_checkpoint or start.run):

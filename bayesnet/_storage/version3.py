@@ -18,11 +18,16 @@ def upgrade_parameters(parameters: dict[str, Any], fit: Document) -> dict[str, A
 
 
 def upgrade_fit(fit: Document) -> Document:
-    fit = fit | {"rows": fit["rows"] | {"samples_evenly": True}}
+    rows = fit["rows"]
+    response = {"y": rows["y"], "weights": rows["weights"]} | dict.fromkeys(
+        ("upper", "entry", "lots")
+    )
+    fit = fit | {"rows": rows | {"samples_evenly": True, "responses": [response]}}
     if fit["kind"] == "ensemble":
         return _upgrade_parts(fit)
     unseen = fit["unseen"] and fit["unseen"] | {"n_gaps": np.zeros(len(fit["unseen"]["cells"]))}
     added = {"noise_correlation": fit["correlation"], "unseen": unseen}
+    added |= {"calibrations": [fit["calibration"]], "target_correlation": None}
     return upgrade_setup(fit) | added | {"run": upgrade_run(fit["run"])}
 
 
@@ -36,16 +41,22 @@ def upgrade_setup(setup: Document) -> Document:
         "shortens_trajectories": math.isfinite(setup["most_gradients"]),
         "weight_factor": 1.0,
         "one_valued": None,
+        "target_names": [],
         "discounts": {"correlation": setup["correlation"], "held_out": setup["held_out"]},
     }
 
 
 def _upgrade_parts(fit: Document) -> Document:
     network = fit["network"] | {"sets": []}
+    network["n_noise_outputs"] = int(network.get("varies_noise", False))
     if network.get("basis"):
         network["basis"] = network["basis"] | dict.fromkeys(
             ("wave_inputs", "wave_bands"), np.empty(0, int)
         )
-    likelihood = fit["likelihood"] | {"holds_both_bounds": True}
+    likelihood = fit["likelihood"] | {
+        "holds_both_bounds": True,
+        "censoring": None,
+        "is_coupled": False,
+    }
     encoder = fit["encoder"] | {"ranges": None}
-    return fit | {"encoder": encoder, "network": network, "likelihood": likelihood}
+    return fit | {"encoder": encoder, "network": network, "likelihoods": [likelihood]}

@@ -19,6 +19,11 @@ _WELL_FILLED = 10  # rows in a class
 def _as_vector(y: Any, n_rows: int) -> np.ndarray:
     if y is None:
         raise ValueError("fit requires y to be passed, but the target y is None.")
+    if getattr(getattr(y, "dtype", None), "names", None):
+        raise ValueError(
+            "y is a structured array, as censored values and times are, but plain ones are needed "
+            "here. For those, use BayesianMLPSurvival or BayesianMLPRegressor."
+        )
     y = with_plain_strings(y)
     # NumPy would turn a NaN among strings into the label "nan".
     as_given = np.asarray(y, object) if isinstance(y, list | tuple) else np.asarray(y)
@@ -30,12 +35,16 @@ def _as_vector(y: Any, n_rows: int) -> np.ndarray:
             f"row {rows[0]}. Drop those rows, or fill in their targets."
         )
     vector = column_or_1d(np.asarray(y), warn=True)
-    if len(vector) != n_rows:
+    require_length(vector, n_rows)
+    return vector
+
+
+def require_length(y: Any, n_rows: int) -> None:
+    if len(y) != n_rows:
         raise ValueError(
-            f"X and y have inconsistent numbers of samples: {n_rows} and {len(vector)}. Give one "
+            f"X and y have inconsistent numbers of samples: {n_rows} and {len(y)}. Give one "
             "target for each row."
         )
-    return vector
 
 
 def read_classes(y: Any, n_rows: int) -> np.ndarray:
@@ -124,7 +133,7 @@ def class_factors(
     if class_weight is None:
         return np.ones(len(classes))
     if isinstance(class_weight, str) and class_weight == "balanced":
-        totals = np.bincount(codes, weights)
+        totals = np.bincount(codes, weights, len(classes))
         return totals.sum() / (np.count_nonzero(totals) * np.where(totals, totals, 1))
     if not isinstance(class_weight, dict):
         raise ValueError(f"class_weight must be None, 'balanced' or a dict; got {class_weight!r}.")
@@ -144,5 +153,5 @@ def weigh_classes(
     """The rows' weights times their classes'. Stored digests rest on this very rounding."""
     if not isinstance(class_weight, str):
         return weights * class_factors(class_weight, classes, codes, weights)[codes]
-    totals = np.bincount(codes, weights)
+    totals = np.bincount(codes, weights, len(classes))
     return weights * totals.sum() / (np.count_nonzero(totals) * np.where(totals, totals, 1))[codes]

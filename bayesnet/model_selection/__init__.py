@@ -1,7 +1,14 @@
 """Choosing between models: by LOO or WAIC with one fit for each, or by scorers in a search."""
 
 from ._comparing import compare
-from ._scorers import log_density, neg_crps, neg_log_loss
+from ._scorers import log_density, neg_crps, neg_integrated_brier_score, neg_log_loss
 from ._search import CriterionSearch
 
-__all__ = ["CriterionSearch", "compare", "log_density", "neg_crps", "neg_log_loss"]
+__all__ = [
+    "CriterionSearch",
+    "compare",
+    "log_density",
+    "neg_crps",
+    "neg_integrated_brier_score",
+    "neg_log_loss",
+]

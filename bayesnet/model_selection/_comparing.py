@@ -31,6 +31,11 @@ def is_reliable(model: BayesianEstimator, criterion: Criterion) -> bool:
     return bool(few) and not model._fitted.health.problems()
 
 
+def measure_of(model: BayesianEstimator) -> str:
+    measures = [likelihood.measure for likelihood in model._likelihoods]
+    return measures[0] if len(set(measures)) == 1 else " and ".join(measures)
+
+
 def mixed_scales(measures: Iterable[str]) -> str:
     """What is wrong with comparing log likelihoods of these measures, or ""."""
     if len(kinds := sorted(set(measures), reverse=True)) < 2:
@@ -43,13 +48,13 @@ def mixed_scales(measures: Iterable[str]) -> str:
 
 def chose_other_scale(model: BayesianEstimator) -> bool:
     """Whether the model left densities of its own accord, which the user could not foresee."""
-    return getattr(model, "likelihood", "") == "auto" and model._likelihood.measure != "densities"
+    return getattr(model, "likelihood", "") == "auto" and measure_of(model) != "densities"
 
 
 def _check_scales(models: list[BayesianEstimator]) -> bool:
     """Say whether the criteria are on one scale."""
-    named = ("densities" if chose_other_scale(m) else m._likelihood.measure for m in models)
-    if problem := mixed_scales(model._likelihood.measure for model in models):
+    named = ("densities" if chose_other_scale(m) else measure_of(m) for m in models)
+    if problem := mixed_scales(measure_of(model) for model in models):
         if mixed_scales(named):
             raise ValueError(problem)
         warnings.warn(f"{problem} This ranking means little.", UserWarning, stacklevel=3)

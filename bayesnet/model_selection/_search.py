@@ -18,10 +18,18 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from .._estimators.survival import BayesianMLPSurvival
 from .._options import check_choice
 from .._steps.arguments import Arguments
 from .._steps.tasks import chooses_likelihood
-from ._comparing import CRITERIA, chose_other_scale, criterion_of, is_reliable, mixed_scales
+from ._comparing import (
+    CRITERIA,
+    chose_other_scale,
+    criterion_of,
+    is_reliable,
+    measure_of,
+    mixed_scales,
+)
 from ._wrapped import final_step
 
 
@@ -40,6 +48,8 @@ def _fit_candidate(
 
 
 def _chooses_likelihood(model: Any) -> bool:
+    if isinstance(model, BayesianMLPSurvival):
+        return model.likelihood == "auto"
     try:
         return chooses_likelihood(Arguments.of(model))
     except ValueError:  # Its fit will fail, and say why.
@@ -186,7 +196,7 @@ class CriterionSearch(MetaEstimatorMixin, BaseEstimator):
                 model = clone(model).set_params(**named)
                 model, seconds = _fit_candidate(model, X, y, params, self.error_score)
             if not isinstance(model, Exception):
-                measures.add(final_step(model)._likelihood.measure)
+                measures.add(measure_of(final_step(model)))
             yield model, seconds, named
         if problem := mixed_scales(measures):
             raise ValueError(problem)
@@ -246,6 +256,7 @@ class CriterionSearch(MetaEstimatorMixin, BaseEstimator):
     predict_uncertainty = _delegate("predict_uncertainty")
     predict_interval = _delegate("predict_interval")
     predict_quantiles = _delegate("predict_quantiles")
+    predict_survival_function = _delegate("predict_survival_function")
 
 
 def _results(grid: list[dict[str, Any]], rows: list[dict[str, Any]]) -> dict[str, Any]:

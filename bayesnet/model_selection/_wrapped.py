@@ -51,3 +51,14 @@ def regressor_in(model: Any, X: Any) -> tuple[Any, Any]:
             "BayesianMLPRegressor, or a pipeline or search that ends in one."
         )
     return model, X
+
+
+def survival_in(model: Any, X: Any) -> tuple[Any, Any]:
+    """As `unwrap`, for what needs survival curves."""
+    model, X = unwrap(model, X)
+    if not hasattr(model, "predict_survival_interval"):
+        raise ValueError(
+            f"{type(model).__name__} predicts no survival curves with bands. Use "
+            "BayesianMLPSurvival, or a pipeline or search that ends in one."
+        )
+    return model, X

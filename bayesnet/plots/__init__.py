@@ -7,6 +7,7 @@ ends in one. The display keeps what it drew, and ``plot`` draws it again.
 from ._calibration import CalibrationDisplay, IntervalDisplay
 from ._columns import EffectDisplay, RelevanceDisplay
 from ._diagnostics import DiagnosticsDisplay
+from ._survival import SurvivalDisplay
 from ._uncertainty import UncertaintyDisplay
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "EffectDisplay",
     "IntervalDisplay",
     "RelevanceDisplay",
+    "SurvivalDisplay",
     "UncertaintyDisplay",
 ]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..model_selection._wrapped import take_apart
@@ -38,3 +39,13 @@ def in_kind_of(X: Any, frame: pd.DataFrame, estimator: Any) -> Any:
         name: each.astype(object).where(each.notna(), None).tolist() for name, each in frame.items()
     }
     return narwhals.from_dict(columns, backend=narwhals.get_native_namespace(X)).to_native()
+
+
+def target_index(model: Any, target: Any) -> int:
+    """Of one of a model's targets, given by its name or its position."""
+    names = list(getattr(model, "_target_names", ()))
+    if target in names:
+        return names.index(target)
+    if isinstance(target, int | np.integer) and 0 <= target < max(len(names), 1):
+        return int(target)
+    raise ValueError(f"The model has no target {target!r}. Give a position, or one of {names}.")

@@ -14,7 +14,7 @@ from .._tables.categories import Categories
 from .._tables.matrices import as_table, column_names, dense_rows
 from .._tables.survey import reader_for
 from ..model_selection._wrapped import take_apart, unwrap
-from ._base import Display, in_kind_of, literal
+from ._base import Display, in_kind_of, literal, target_index
 
 _UNITS: dict[str, Any] = {"days": "D", "hours": "h", "minutes": "m", "seconds": "s"}
 _UNITS |= {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
@@ -81,6 +81,7 @@ class EffectDisplay(Display):
         X: Any,
         column: Any,
         *,
+        target: Any = None,
         coverage: float = 0.9,
         resolution: int = 40,
         ax: Any = None,
@@ -94,6 +95,8 @@ class EffectDisplay(Display):
             The rows to average over; of many, an even spread of 100.
         column : str or int
             A name, or else a position.
+        target : str or int, optional
+            Which of several targets to show, by its name or its position. By default, all.
         coverage : float, default=0.9
         resolution : int, default=40
             Values between the column's 1% and 99% quantiles, or its commonest categories. Whole
@@ -111,14 +114,11 @@ class EffectDisplay(Display):
         varied = varied.iloc[np.tile(np.arange(len(rows)), len(values))].reset_index(drop=True)
         varied.isetitem(index, values.repeat(len(rows)).reset_index(drop=True))
         model, inputs = unwrap(estimator, in_kind_of(X, varied, estimator))
-        if is_regressor(model):
-            draws, labels = model.predict_draws(inputs)[..., None], ["mean prediction"]
-        else:
-            draws, labels = model.predict_proba_draws(inputs), [f"P({c})" for c in model.classes_]
+        draws, labels = _labelled_draws(model, inputs, target)
         means = draws.reshape(len(draws), len(values), len(rows), -1).mean(axis=2)
         low, high = np.quantile(means, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0)
-        bands = list(zip(labels, np.stack([low, means.mean(axis=0), high]).T, strict=True))
-        return cls(title, shown, dict(bands[len(bands) == 2 :]), coverage).plot(ax)
+        bands = zip(labels, np.stack([low, means.mean(axis=0), high]).T, strict=True)
+        return cls(title, shown, dict(bands), coverage).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or in a new figure."""
@@ -147,8 +147,28 @@ class EffectDisplay(Display):
         ax.set(title=f"Effect, with its {self.coverage:.0%} credible band", xlabel=literal(title))
         if len(self.curves) > 1:
             ax.legend(fontsize="small")
-        ax.set_ylabel(literal(*self.curves) if len(self.curves) == 1 else "probability")
+        subject = (
+            "probability" if all(key.startswith("P(") for key in self.curves) else "mean prediction"
+        )
+        ax.set_ylabel(literal(*self.curves) if len(self.curves) == 1 else subject)
         return self
+
+
+def _labelled_draws(model: Any, X: Any, target: Any) -> tuple[np.ndarray, list[str]]:
+    """As (draws, rows, curves)."""
+    names = model._target_names
+    if hasattr(model, "predict_proba_draws"):
+        draws, labels = model.predict_proba_draws(X), [f"P({c})" for c in names or model.classes_]
+        if not names and len(labels) == 2:
+            draws, labels = draws[..., 1:], labels[1:]
+    else:
+        draws = np.atleast_3d(model.predict_draws(X))
+        labels = [f"mean of {name}" for name in names]
+        labels = labels or ["mean prediction" if is_regressor(model) else "risk"]
+    if target is None:
+        return draws, labels
+    index = target_index(model, target)
+    return (draws[..., [index]], [labels[index]]) if names else (draws, labels)
 
 
 def _names_after(steps: list[Any], model: Any) -> Any:

@@ -9,9 +9,11 @@ import pandas as pd
 from .._options import check_choice
 from .._tables.columns import holds_categories, read_numbers
 from .._tables.instants import time_kind
+from .._tables.intervals import is_structured, read_intervals
 from .._tables.matrices import as_table, dense_rows
+from .._tables.responses import split_targets
 from ..model_selection._wrapped import unwrap
-from ._base import Display, in_kind_of, literal
+from ._base import Display, in_kind_of, literal, target_index
 
 
 @dataclass(repr=False, eq=False)
@@ -43,6 +45,7 @@ class UncertaintyDisplay(Display):
         y: Any = None,
         *,
         kind: str = "epistemic",
+        target: Any = 0,
         resolution: int = 100,
         margin: float = 0.5,
         ax: Any = None,
@@ -56,6 +59,8 @@ class UncertaintyDisplay(Display):
         y : array-like of shape (n_rows,), optional
             Colours the rows.
         kind : {"epistemic", "aleatoric", "total"}, default="epistemic"
+        target : str or int, default=0
+            Which of several targets to show: a name, or else a position.
         resolution : int, default=100
             Grid points along each side.
         margin : float, default=0.5
@@ -73,11 +78,17 @@ class UncertaintyDisplay(Display):
             np.column_stack([first.ravel(), second.ravel()]), columns=points.columns
         )
         estimator, inputs = unwrap(estimator, in_kind_of(X, grid, estimator))
-        values = estimator.predict_uncertainty(inputs)[kind].to_numpy().reshape(first.shape)
-        label = f"{kind} {'entropy (nats)' if hasattr(estimator, 'classes_') else 'variance'}"
+        values, label = _uncertainty(estimator, inputs, kind, target)
+        if y is not None:
+            y = split_targets(y)[1][target_index(estimator, target)]
+            y = read_intervals(y, np.ones(len(y))).y if is_structured(y) else y
         points = points if is_frame else points.add_prefix("x")
         return cls(
-            (first, second), values, label, points, None if y is None else np.asarray(y)
+            (first, second),
+            values.reshape(first.shape),
+            label,
+            points,
+            None if y is None else np.asarray(y),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -93,6 +104,19 @@ class UncertaintyDisplay(Display):
         )
         ax.set(xlabel=literal(self.points.columns[0]), ylabel=literal(self.points.columns[1]))
         return self
+
+
+def _uncertainty(model: Any, X: Any, kind: str, target: Any) -> tuple[np.ndarray, str]:
+    if hasattr(model, "predict_uncertainty"):
+        values = model.predict_uncertainty(X)[kind].to_numpy().reshape(X.shape[0], -1)
+        label = f"{kind} {'entropy (nats)' if hasattr(model, 'classes_') else 'variance'}"
+        return values[:, target_index(model, target)], label
+    if kind != "epistemic":
+        raise ValueError(
+            "The variance of a censored time rests on a tail that no row has shown. Use "
+            "kind='epistemic', which shows the doubt about the risk."
+        )
+    return model.predict_draws(X).var(axis=0), "epistemic variance of the risk"
 
 
 def _as_numbers(frame: pd.DataFrame) -> pd.DataFrame:

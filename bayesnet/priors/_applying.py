@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._model.data import Data
-from .._model.heads import Head
+from .._model.heads import Head, copula_of
 from .._model.layout import Layout, Tensor, TensorPrior, build_layout
 from .._model.model import Network
 from .._model.torch_prior import TorchPrior, is_distribution
@@ -69,6 +69,10 @@ class _Choice:
     def set_scale(self) -> float:
         return _REGRESSION_SET_SCALE if self.inputs.is_regression else _LOGIT_SET_SCALE
 
+    @property
+    def by_target(self) -> str:
+        return "layer" if self.inputs.n_targets == 1 else "unit"
+
     def of_layer(self, tensor: Tensor) -> TensorPrior:
         is_last = tensor.layer == len(self.by_layer) - 1
         return self.by_layer[tensor.layer]._describe(tensor, is_last)
@@ -106,6 +110,8 @@ def apply_prior(
     tensor, first = described[0]
     for head in heads:
         described += head.priors()
+    if copula := copula_of(heads):
+        described += copula.priors()
     if not tensor.transposed:
         described += chosen[0]._add_to_first_layer(tensor, first, data)
     return build_layout(described, inputs.groups)

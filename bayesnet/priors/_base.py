@@ -24,6 +24,7 @@ class Inputs:
     is_regression: bool
     pools: bool = False  # whether the skip path has learned scales
     has_many_levels: np.ndarray | bool = False  # for each input, of its column of categories
+    n_targets: int = 1
 
 
 class Prior(Options):

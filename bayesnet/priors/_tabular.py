@@ -10,6 +10,9 @@ from ._base import SKIP_SCALE, Inputs, Prior
 
 # With more freedom, a regression has a second mode in which a rough mean stands in for the noise.
 _FOR_REGRESSION = {"scale": 1.4, "output_scale": 1.4, "layer_spread": 0.04, "group_spread": 0.4}
+# Several targets each pull on the scales that they share, and with more freedom those do not mix.
+_FOR_SEVERAL = {"layer_spread": 0.04, "group_spread": 0.4}
+_SHARE_OF_A_TARGET, _OF_A_TARGET = 0.6, Hyperprior("log_normal", 0.5)  # in the last layer
 # The last layer's learned scale can switch the network off. More room above would shorten the step.
 _OF_OUTPUT = Hyperprior("damped_square", 0.7)
 # In log odds. A narrower prior pulls a rare class toward one half, and so inflates its total.
@@ -30,6 +33,9 @@ class Tabular(Prior):
     standard normal z, unless `layer_spread` is given. The factors of the skip path and of a
     regressor's waves have 1.2 in place of 0.7. The intercepts of related rows have a deviation of
     0.5 in log odds, or 0.15 of that of y, times a log-normal factor with a spread of 1.
+
+    Several targets have a regressor's spreads, and each has a factor of its own for the last
+    layer: 0.6 times a log-normal one with a spread of 0.5.
 
     Without hidden layers, or with ``network=``, it is exactly `ARD`, with that prior's defaults.
 
@@ -73,7 +79,8 @@ class Tabular(Prior):
     def _settle(self, inputs: Inputs) -> Prior:
         if not inputs.is_tabular:
             return ARD(**self._named())
-        settings: Any = (_FOR_REGRESSION if inputs.is_regression else {}) | self._named()
+        settings: Any = _FOR_REGRESSION if inputs.is_regression else {}
+        settings = settings | (_FOR_SEVERAL if inputs.n_targets > 1 else {}) | self._named()
         return _FullTabular(
             **settings,
             inputs=inputs,
@@ -98,6 +105,10 @@ class _FullTabular(ARD):
         prior = super()._describe(tensor, is_last)
         if is_last and tensor.is_bias and not self.inputs.is_regression:
             return replace(prior, scale=_CLASS_BIAS_SCALE)
+        if is_last and self.inputs.n_targets > 1 and not tensor.is_bias:
+            return TensorPrior(
+                _SHARE_OF_A_TARGET * prior.scale, {"unit": _OF_A_TARGET}, prior.centered
+            )
         if is_last and self.frees_output and not tensor.is_bias:
             return replace(prior, factors={"layer": _OF_OUTPUT})
         if tensor.layer > 0 or tensor.is_bias:

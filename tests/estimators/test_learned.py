@@ -50,7 +50,7 @@ def test_the_posterior_matches_integration():
     model = regressor(
         likelihood="learned", fit_intercept=False, n_warmup=150, n_draws=2000, **settings
     )
-    likelihood = model.fit(x[:, None], y)._likelihood
+    likelihood = model.fit(x[:, None], y)._likelihoods[0]
     points = special.ndtri(stats.qmc.Sobol(9, seed=0).random(2**17)).T[..., None]
     slope, noise, chance = (
         points[0],
@@ -73,7 +73,7 @@ def test_the_posterior_matches_integration():
     draws, own = (
         model.draws_,
         likelihood.split_parameters(
-            model._fitted.run.draws[..., model._fitted.setup.model.head.span].astype(float)
+            model._fitted.run.draws[..., model._fitted.setup.model.heads[0].span].astype(float)
         ),
     )
     found = [

@@ -78,7 +78,7 @@ def test_lognormals_match_quadrature(name):
 def test_varying_noise_matches_quadrature():
     y = x + np.exp(0.4 * x) * np.random.default_rng(1).normal(size=40)
     model = regressor(varying_noise=True, fit_intercept=False, **LONG).fit(x[:, None], y)
-    floor, size = model._likelihood.least_noise, 0.15 / max(x.std(), 1)
+    floor, size = model._likelihoods[0].least_noise, 0.15 / max(x.std(), 1)
     factors = np.linspace(-5, 5, 21)
 
     def log_posterior(slope, log_scale, tilt):

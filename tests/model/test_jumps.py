@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bayesnet._model.jumps import Column, find_jumps, signals_of
+from bayesnet._model.response import Response
 
 N = 3000
 RNG = np.random.default_rng(0)
@@ -13,7 +14,9 @@ LINE = Column(PLACES, X[:, None], (6 * X[:, None] - np.arange(-6, 6)).clip(0, 1)
 
 def jumps(y, is_regression=True, weights=None, sets=None, column=LINE):
     weights = np.ones(len(y)) if weights is None else weights
-    return sorted(find_jumps([column], signals_of(y, weights, is_regression), weights, sets)[0])
+    return sorted(
+        find_jumps([column], signals_of(Response.of(y, weights), is_regression), weights, sets)[0]
+    )
 
 
 def test_two_jumps_are_placed_within_a_few_rows():

@@ -26,6 +26,8 @@ class Distributions(Protocol):
 
     def means(self, chunk: Chunk) -> np.ndarray: ...
 
+    def shares_below(self, chunk: Chunk, response: Response) -> np.ndarray: ...
+
     def replicate(
         self, chunk: Chunk, response: Response, rng: np.random.Generator
     ) -> np.ndarray: ...
@@ -35,10 +37,10 @@ def check_distributions(
     likelihood: Distributions, left_out: LeftOut, names: list[str], cure: str
 ) -> Check:
     """By each row's place in its own predictive distribution, which should be uniform (Gabry et
-    al. 2019). Where values tie, the place is drawn at random among theirs."""
+    al. 2019). Where values tie, or y is censored, the place is drawn among those it could be."""
     rows, y, rng = left_out.rows, left_out.response.y, np.random.default_rng(0)
-    of_rates = left_out.response.exposure is not None
-    counts = left_out.counts * likelihood.supports(np.round(y) if of_rates else y)
+    of_rates, is_censored = left_out.response.exposure is not None, left_out.response.is_censored
+    counts = left_out.counts * (likelihood.supports(np.round(y) if of_rates else y) | is_censored)
     ends = y.min(), y.max()
     places, means, widths, *beyond = left_out.map(
         partial(_places, likelihood, left_out, ends, rng)
@@ -50,7 +52,8 @@ def check_distributions(
     for word, end, shares in zip(("below", "above"), ends, beyond, strict=True):
         # By chance, the share beyond the last of n values is exponential with a mean of 1 / n.
         share = counts @ shares / counts.sum()
-        if share > max(0.08, 15 / min(counts.sum(), len(y))) and not (is_precise or of_rates):
+        is_telling = not (is_precise or of_rates or is_censored)
+        if share > max(0.08, 15 / min(counts.sum(), len(y))) and is_telling:
             faults.append(f"{share:.0%} of what it predicts lies {word} {end:.6g}, but no y does")
     is_varied = np.ptp(np.quantile(means, [0.2, 0.8])) > np.median(widths) / 2
     sorters = {"predictions": means} if is_varied else {}
@@ -61,7 +64,7 @@ def check_distributions(
             where = f"of the left-out rows with the {name} {subject}"
             if not faults:
                 faults = _faults(_of_places(places, counts * part), is_precise, 1.7, where)
-    if total := _total(means, y, counts, left_out.response.exposure):
+    if not is_censored and (total := _total(means, y, counts, left_out.response.exposure)):
         figures["predicted over observed total"] = total
         if total.excess(0.12):
             faults.append(f"the predicted total is {total.found:.3g} times the observed one")
@@ -77,14 +80,41 @@ def _places(
 ) -> np.ndarray:
     """Rows of (place, mean, interquartile range, and the chances of lying beyond either end)."""
     chunk, response = likelihood.for_prediction(chunk), left_out.response.take(chunk.rows)
-    y, average = response.y[:, None], partial(left_out.average, chunk.rows)
+    average = partial(left_out.average, chunk.rows)
     values = likelihood.replicate(chunk, response, rng)
-    is_tie = np.abs(values - y) <= likelihood.tolerance(y)
-    places = average((values < y) & ~is_tie) + rng.random(len(y)) * average(is_tie)
+    places = _places_among(values, likelihood, left_out, chunk, rng)
     low, high = np.quantile(values[:, :: -(-values.shape[1] // 100)], [0.25, 0.75], axis=1)
     margin = likelihood.tolerance(np.abs(ends))
     beyond = average(values < ends[0] - margin[0]), average(values > ends[1] + margin[1])
     return np.column_stack([places, average(likelihood.means(chunk)), high - low, *beyond])
+
+
+def left_out_places(
+    likelihood: Distributions, left_out: LeftOut, rng: np.random.Generator
+) -> np.ndarray:
+    def of_chunk(chunk: Chunk) -> np.ndarray:
+        chunk = likelihood.for_prediction(chunk)
+        values = likelihood.replicate(chunk, left_out.response.take(chunk.rows), rng)
+        return _places_among(values, likelihood, left_out, chunk, rng)
+
+    return left_out.map(of_chunk)
+
+
+def _places_among(
+    values: np.ndarray,
+    likelihood: Distributions,
+    left_out: LeftOut,
+    chunk: Chunk,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """`values` is a (rows, draws) sample of y."""
+    response, average = left_out.response.take(chunk.rows), partial(left_out.average, chunk.rows)
+    if response.is_censored:
+        below, up_to = (average(each.T) for each in likelihood.shares_below(chunk, response))
+        return below + rng.random(len(below)) * (up_to - below)
+    y = response.y[:, None]
+    is_tie = np.abs(values - y) <= likelihood.tolerance(y)
+    return average((values < y) & ~is_tie) + rng.random(len(y)) * average(is_tie)
 
 
 def _of_places(places: np.ndarray, counts: np.ndarray) -> dict[str, Figure]:

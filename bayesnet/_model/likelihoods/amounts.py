@@ -11,6 +11,7 @@ from scipy import special
 
 from ..chunk import Chunk
 from ..response import Response
+from ..warping.pieces import OPEN
 from .base import SURE_LOG_ODDS
 from .classes import Logit
 from .continuous import LocationScale
@@ -23,10 +24,16 @@ _NONZERO = Logit(np.array([False, True]))
 _FOR_NEGATIVES = "Use 'gaussian' or 'student_t'."
 
 
+def _log(y: np.ndarray) -> np.ndarray:
+    """Minus infinity where y is zero or less."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(y, 0))
+
+
 @dataclass(frozen=True)
 class LogNormal(LocationScale):
     name = "lognormal"
-    is_positive = True
+    is_positive = takes_intervals = True
     stored_fields = (*LocationScale.stored_fields, "ceiling")
     _most_noise = 2
 
@@ -40,19 +47,19 @@ class LogNormal(LocationScale):
     @classmethod
     def of(cls, response: Response, options: NoiseOptions) -> Self:
         y, weights = response.y, response.row_weights
-        cls._check(np.where(weights > 0, y, 1))
+        cls._check(np.where((weights > 0) & np.isfinite(response.upper), y, 1))
         if not (counted := (y > 0) & (weights > 0)).any():
             raise ValueError(f"likelihood={cls.name!r} needs some y above zero. Use 'gaussian'.")
-        fitted = super().of(Response.of(np.log(y[counted]), weights[counted]), options)
+        fitted = super().of(response.take(np.flatnonzero(counted)).mapped(_log), options)
+        if np.isinf(response.upper[counted]).any():  # No y that was seen is the largest.
+            return fitted
         return replace(fitted, ceiling=options.ceiling(y, weights))
 
     def supports(self, y: np.ndarray) -> np.ndarray:
         return y > 0
 
     def _standardized(self, y: np.ndarray) -> np.ndarray:
-        """Minus infinity where y is zero."""
-        with np.errstate(divide="ignore"):
-            return super()._standardized(np.log(y))
+        return super()._standardized(_log(y))
 
     @property
     def _log_ceiling(self) -> float:
@@ -82,8 +89,14 @@ class LogNormal(LocationScale):
         return np.exp(super().sample(chunk, rng))
 
     def log_density(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
-        log_jacobian = -(self.origin + self.unit * targets)
+        values, is_exact = targets, np.True_
+        if targets.ndim > 1:
+            values, is_exact = targets[:, 0], targets[:, 0] == targets[:, 1]
+        log_jacobian = -(self.origin + self.unit * values) * (is_exact & (values < OPEN))
         return super().log_density(chunk, targets) + log_jacobian
+
+    def at_scores(self, chunk: Chunk, scores: np.ndarray) -> np.ndarray:
+        return np.exp(super().at_scores(chunk, scores))
 
 
 class HurdleLogNormal(LogNormal):
@@ -91,6 +104,7 @@ class HurdleLogNormal(LogNormal):
 
     name = "hurdle_lognormal"
     measure = "probabilities of zero beside densities"
+    takes_intervals = False
 
     @classmethod
     def _check(cls, y: np.ndarray) -> None:
@@ -137,6 +151,10 @@ class HurdleLogNormal(LogNormal):
     def sample(self, chunk: Chunk, rng: np.random.Generator) -> np.ndarray:
         amounts = super().sample(chunk, rng)
         return amounts * (rng.random(amounts.shape) < self._chances(chunk))
+
+    def at_scores(self, chunk: Chunk, scores: np.ndarray) -> np.ndarray:
+        above = special.ndtr(-scores) / self._chances(chunk).T  # as a share of the amounts
+        return super().at_scores(chunk, -special.ndtri(np.minimum(above, 1)))
 
     def log_density(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
         is_amount = targets > -np.inf

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from ..censoring import Censoring
 from ..chunk import Chunk
 from ..criticism.check import Check
 from ..criticism.left_out import LeftOut
@@ -34,6 +35,8 @@ class ParameterPrior:
 class Adjustable:
     # What calibration chose, by name. It bears on predictions alone, and each is one by default.
     adjustments: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    censoring: Censoring | None = field(default=None, kw_only=True)  # of the y that it is fitted to
+    is_coupled: bool = field(default=False, kw_only=True)  # to other targets, by a copula
 
 
 class Likelihood(Adjustable, ABC):
@@ -62,6 +65,16 @@ class Likelihood(Adjustable, ABC):
     degrees_of_freedom: float = math.inf
     n_pieces: int = 0  # of its warp
     of_rates: bool = False  # whether each y is a count over an exposure, which is its second target
+
+    @property
+    def is_censored(self) -> bool:
+        """Whether a row's first two targets are the ends of an interval."""
+        return self.censoring is not None
+
+    @property
+    def has_entry(self) -> bool:
+        """Whether two more intervals follow, for delayed entry."""
+        return self.censoring is not None and self.censoring.has_entry
 
     def stored(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in self.stored_fields}
@@ -132,6 +145,18 @@ class Likelihood(Adjustable, ABC):
         """What the log densities take: (rows,), or (rows, values) if a row needs several."""
         return response.y
 
+    def for_sampling(self, targets: np.ndarray) -> np.ndarray:
+        """Targets with the same terms, up to a constant, that need less precision."""
+        return targets
+
+    def can_couple(self, response: Response) -> bool:
+        """Whether a copula can take these values."""
+        return False
+
+    def noise_scores(self, chunk: Chunk, targets: np.ndarray, library: Any = np) -> Any:
+        """Those scores, as (draws, rows). Here a chunk of torch's has an axis for its one draw."""
+        raise NotImplementedError
+
     def anchors(self, targets: np.ndarray) -> sparse.csr_array | None:
         """If y is warped, the (rows, levels) matrix that takes `levels` to each row's warped y."""
         return None
@@ -168,9 +193,13 @@ class Likelihood(Adjustable, ABC):
     def mean_prediction(self, chunk: Chunk) -> np.ndarray:
         """The mean over the draws, as (rows, classes) or (rows, 1)."""
 
+    def judged_prediction(self, chunk: Chunk) -> np.ndarray:
+        """The `mean_prediction`, unless that rests on a tail that no row has shown."""
+        return self.mean_prediction(chunk)
+
     @abstractmethod
     def as_prediction(self, response: Response) -> np.ndarray:
-        """The `mean_prediction` that would be exactly right."""
+        """The `judged_prediction` that would be exactly right."""
 
     @abstractmethod
     def sure_of(self, chunk: Chunk, y: np.ndarray) -> dict[str, np.ndarray]:
@@ -195,6 +224,10 @@ class Likelihood(Adjustable, ABC):
     @abstractmethod
     def check(self, left_out: LeftOut, names: list[str]) -> Check:
         """Whether its predictions for the left-out rows hold. `names` has each cell's column."""
+
+    def places(self, left_out: LeftOut, rng: np.random.Generator) -> np.ndarray | None:
+        """If y is a quantity, each left-out row's place in its own predictive distribution."""
+        return None
 
     def describe(self) -> str:
         """In words, if a summary should name it."""

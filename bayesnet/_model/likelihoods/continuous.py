@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -12,12 +12,21 @@ from scipy import special
 
 from ... import _core
 from ..bulk import Bulk
+from ..censoring import Marginal
 from ..chunk import Chunk
 from ..data import measure
 from ..response import Response
+from ..warping.pieces import OPEN
 from .base import ParameterPrior
-from .noise import NOISE_SPREAD, TYPICAL_NOISE, noise_floor, typical_row, with_noise_at_most
-from .quantities import NoiseOptions, Quantities, by_row
+from .noise import (
+    LEAST_VARYING_NOISE,
+    NOISE_SPREAD,
+    TYPICAL_NOISE,
+    noise_floor,
+    typical_row,
+    with_noise_at_most,
+)
+from .quantities import NoiseOptions, Quantities, by_row, given_entry, measured_curvature
 
 if TYPE_CHECKING:
     import torch
@@ -55,14 +64,18 @@ class LocationScale(Quantities):
     def of(cls, response: Response, options: NoiseOptions) -> Self:
         y, weights = response.y, response.row_weights
         mean, deviation, is_constant = (float(part[0]) for part in measure(y[:, None], weights))
-        if is_constant and options.standardize:
+        if response.is_censored:
+            mean, deviation, _ = Marginal.of(response).normal_fit()
+        elif is_constant and options.standardize:
             deviation = abs(mean) or deviation
         origin, unit = (mean, deviation) if options.standardize else (0.0, 1.0)
         noise = options.noise_scale or TYPICAL_NOISE * deviation
         fitted = cls(origin, unit, math.log(noise / unit), options.noise_scale is None)
         if not options.varies:
             return fitted
-        least = _least_noise(Bulk.of(y, weights, keeps_groups=False), deviation)
+        least = LEAST_VARYING_NOISE * deviation
+        if (exact_weights := weights * response.is_exact).any():
+            least = _least_noise(Bulk.of(y, exact_weights, keeps_groups=False), deviation)
         return replace(fitted, varies=True, least_noise=least / unit)
 
     @property
@@ -111,6 +124,15 @@ class LocationScale(Quantities):
     def _standardized(self, y: np.ndarray) -> np.ndarray:
         return (y - self.origin) / self.unit
 
+    def _ends(self, *ends: np.ndarray) -> np.ndarray:
+        return self._standardized(np.column_stack(ends)).clip(-OPEN, OPEN)
+
+    def _intervals(self, response: Response) -> np.ndarray:
+        return self._ends(response.lower, response.upper)
+
+    def _above(self, y: np.ndarray) -> np.ndarray:
+        return self._ends(y, np.full(len(y), np.inf))
+
     def for_prediction(self, chunk: Chunk) -> Chunk:
         chunk = super().for_prediction(chunk)
         if not self.varies:
@@ -146,6 +168,12 @@ class LocationScale(Quantities):
         locations, scales = self._components(chunk)
         return locations + scales * self._standard_noise(rng, locations.shape)
 
+    def at_scores(self, chunk: Chunk, scores: np.ndarray) -> np.ndarray:
+        locations, scales = self._components(chunk)
+        if self.degrees_of_freedom < math.inf:
+            scores = special.stdtrit(self.degrees_of_freedom, special.ndtr(scores))
+        return locations + scales * scores.T
+
     def _normalizer(self) -> float:
         return np.sqrt(2 * np.pi)
 
@@ -153,13 +181,38 @@ class LocationScale(Quantities):
         """Of squared residuals in NumPy or torch, given that library's log1p."""
         return -0.5 * squares
 
+    def _interval_terms(self, chunk: Chunk, ends: np.ndarray) -> np.ndarray:
+        """As under a warp that is the identity, with no shocks."""
+        locations = chunk.outputs["location"]
+        variances = np.broadcast_to(self._scales(chunk) ** 2, locations.shape)
+        shocks, levels = np.zeros((len(locations), 3)), np.tile([0.0, 1], (len(locations), 1))
+        logs = _core.warped_logs(locations, variances, shocks, levels, ends.T)
+        return logs - np.log(self.unit) * (ends[:, 0] == ends[:, 1])
+
     def log_density(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
+        if targets.ndim > 1:
+            return given_entry(partial(self._interval_terms, chunk), targets)
         scales = self._scales(chunk)
         squares = ((targets - chunk.outputs["location"].astype(float)) / scales) ** 2
         log_normalizer = np.log(self._normalizer() * scales)
         return self._log_kernel(squares, np.log1p) - log_normalizer - np.log(self.unit)
 
+    def can_couple(self, response: Response) -> bool:
+        return self.takes_intervals and not response.is_censored  # Those have normal noise.
+
+    def noise_scores(self, chunk: Chunk, targets: np.ndarray, library: Any = np) -> Any:
+        location = chunk.outputs["location"]
+        logs = self.log_noise + chunk.parameters.get("noise_scale", 0 * location)
+        variances = (
+            library.exp(2 * (logs + chunk.outputs.get("log_scale", 0))) + self.least_noise**2
+        )
+        values = targets if library is np else location.new_tensor(targets)
+        return (values - location) / library.sqrt(variances)
+
     def curvature(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
+        if self.is_censored:
+            log_terms = partial(self.log_density, targets=targets)
+            return measured_curvature(log_terms, chunk.in_float64(), self._scales(chunk) ** 2)
         precisions = np.broadcast_to(self._scales(chunk) ** -2.0, chunk.outputs["location"].shape)
         return (1 - 2 / (self.degrees_of_freedom + 3)) * precisions.mean(axis=0, keepdims=True)
 
@@ -171,6 +224,13 @@ class LocationScale(Quantities):
         if self.varies:
             log_noise = log_noise + chunk.outputs["log_scale"]
             log_noise = torch.log(torch.exp(2 * log_noise) + self.least_noise**2) / 2
+        if self.is_censored:
+            from ..warping.twin import normal_terms
+
+            variances = torch.exp(2 * log_noise.double()).expand(len(location))
+            return given_entry(
+                partial(normal_terms, location.double(), variances), targets.double()
+            )
         squares = ((targets - location) * torch.exp(-log_noise)) ** 2
         return self._log_kernel(squares, torch.log1p) - log_noise
 
@@ -192,6 +252,7 @@ def _tail(freedom: float) -> np.ndarray:
 
 class Gaussian(LocationScale):
     name = "gaussian"
+    takes_intervals = True
 
 
 @dataclass(frozen=True)

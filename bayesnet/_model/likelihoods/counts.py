@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ... import _core
 from ..chunk import Chunk
@@ -116,6 +116,16 @@ class Counts(Quantities):
 
     def sample(self, chunk: Chunk, rng: np.random.Generator) -> np.ndarray:
         return self._rates(chunk, 1.0, rng)
+
+    def at_scores(self, chunk: Chunk, scores: np.ndarray) -> np.ndarray:
+        means, dispersions, levels = (
+            self.means(chunk),
+            self._dispersions(chunk),
+            special.ndtr(scores.T),
+        )
+        if not dispersions.any():
+            return stats.poisson.ppf(levels, means)
+        return stats.nbinom.ppf(levels, 1 / dispersions, 1 / (1 + dispersions * means))
 
     def replicate(self, chunk: Chunk, response: Response, rng: np.random.Generator) -> np.ndarray:
         exposures = 1.0 if response.exposure is None else response.exposure[:, None]

@@ -12,20 +12,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from ..chunk import Chunk
-from ..data import measure
+from ..censoring import Marginal
+from ..chunk import Chunk, as_one_draw
+from ..copula import mixture_scores
+from ..data import measure, repeats_of
 from ..response import Response
-from ..warping.cutting import cut
 from ..warping.ordinary import ordinary_range
 from ..warping.pieces import OPEN, Pieces
+from ..warping.shaping import Shape, places_of
 from ..warping.tally import Tally, normal_scores
 from ..warping.warp import Warp
-from ..warping.warp_prior import Occupancy, warp_for
 from ..warping.warped import Noise, Warped
 from .base import ParameterPrior
 from .noise import (
@@ -36,7 +38,7 @@ from .noise import (
     typical_row,
     with_noise_at_most,
 )
-from .quantities import NoiseOptions, Quantities
+from .quantities import NoiseOptions, Quantities, given_entry, measured_curvature
 
 if TYPE_CHECKING:
     import torch
@@ -45,6 +47,9 @@ if TYPE_CHECKING:
 # network threads some rows, as it does copies.
 _LEAST_SHARE_OF_A_STEP = 0.3
 _MOST_CHANCE = 0.5  # of a shock
+# In log odds. Where rows lie beyond all the values, a shock and the warp are two ways to put them
+# there, and chains cannot agree on which.
+_NO_SHOCKS = -40.0
 _SHOCK_SCALE_SPREAD = 1.2
 # Of the first e-fold beyond a shock's usual scale. If that is cheap, a network threads most rows
 # and calls the rest shocked, which gains up to 0.04 a row, and its chains cannot agree on which.
@@ -63,7 +68,7 @@ class Learned(Quantities):
         *("shock_log_odds", "shock_ratio_log_odds", "usual_shock_ratio", "shock_reach", "strays"),
         "holds_both_bounds",
     )
-    learns_noise = True
+    learns_noise = takes_intervals = True
 
     pieces: Pieces
     warp: Warp
@@ -95,9 +100,10 @@ class Learned(Quantities):
         below, above = y[(y < low) & (weights > 0)], y[(y > high) & (weights > 0)]
         strays = [[low, below.max(initial=-np.inf), len(below)]]
         strays += [[high, above.min(initial=np.inf), len(above)]]
+        response = response.mapped(lambda ends: _without_strays(ends, np.array(strays)))
         tally = Tally.of(y := y.clip(low, high), weights)
         mean, deviation = (float(part[0]) for part in measure(y[:, None], weights)[:2])
-        if len(tally.values) == 1:
+        if len(tally.values) == 1 and not response.is_censored:
             return cls(
                 Pieces.of_one(low),
                 Warp.of_one(),
@@ -106,10 +112,15 @@ class Learned(Quantities):
                 abs(low) or 1.0,
                 options.varies,
             )
-        pieces = cut(tally, is_tie := tally.ties(y, weights, options.inputs))
-        least = _least_noise(pieces, tally, is_tie, options.varies)
-        warp, kind = warp_for(pieces, tally), _measure(pieces, tally.values[is_tie])
-        fitted = cls(pieces, warp, np.array(strays), mean, deviation, options.varies, least, kind)
+        if response.is_censored:
+            shape = Shape.of_censored(response, options.inputs)
+            deviation = Marginal.of(response).normal_fit()[1]
+        else:
+            shape = Shape.of_exact(tally, Response.of(y, weights), options.inputs)
+        least, kind = _least_noise(shape, options.varies), _measure(shape, response.is_censored)
+        fitted = cls(*shape[:2], np.array(strays), mean, deviation, options.varies, least, kind)
+        if shape.has_hidden_end:
+            fitted = replace(fitted, shock_log_odds=_NO_SHOCKS)
         price = np.clip(_SHOCK_PRICE_A_ROW * weights.sum(), *_SHOCK_PRICES)
         return replace(fitted, shock_reach=float(1 / (2 * price * _SHOCK_SCALE_SPREAD**2)))
 
@@ -179,7 +190,7 @@ class Learned(Quantities):
     def notes(self) -> list[str]:
         if self.n_pieces == 1:
             return [f"y is {self.origin:.6g} in every row, so nothing else is ever predicted."]
-        return []
+        return super().notes()
 
     def problems(self) -> list[str]:
         return [
@@ -240,14 +251,22 @@ class Learned(Quantities):
         return np.logaddexp(log_densities + math.log1p(-_LEAK), cauchy + math.log(_LEAK))
 
     def _standardized(self, y: np.ndarray) -> np.ndarray:
-        (low, below, _), (high, above, _) = self.strays
-        y = np.where(y <= below, low, np.where(y >= above, high, y))
-        return self.pieces.intervals(y)
+        return self.pieces.intervals(_without_strays(y, self.strays))
+
+    def _intervals(self, response: Response) -> np.ndarray:
+        return places_of(self.pieces, response.mapped(partial(_without_strays, strays=self.strays)))
+
+    def _above(self, y: np.ndarray) -> np.ndarray:
+        return np.column_stack([self.pieces.up_to(y), np.full(len(y), OPEN)])
+
+    @property
+    def _lowest_target(self) -> float:
+        return 0.0 if np.isfinite(self.pieces.bounds[0]) and not self.pieces.is_capped[0] else -OPEN
 
     def anchors(self, targets: np.ndarray) -> sparse.csr_array:
-        lower, upper = targets.T
+        lower, upper = targets.T[:2]
         places = np.where(
-            lower == -OPEN, upper, np.where(upper == OPEN, lower, targets.mean(axis=1))
+            lower == -OPEN, upper, np.where(upper == OPEN, lower, (lower + upper) / 2)
         )
         piece, share = self.pieces.split(places.clip(0, self.n_pieces))
         shares, columns = np.column_stack([1 - share, share]), np.column_stack([piece, piece + 1])
@@ -281,39 +300,71 @@ class Learned(Quantities):
         widths = np.where(is_point, pieces.widths[pieces.split(targets[:, 0])[0]], 1)
         log_step = math.log(pieces.step or 1)
         log_jacobians = is_point * (log_step - np.log(widths))
-        if not pieces.is_coarse:  # A fine step is rounding, and its probability is spread over it.
-            log_jacobians -= log_step * (np.abs(targets) < OPEN).all(axis=1)
-        return self._warped(chunk.in_float64()).log_terms(targets) + log_jacobians
+        if not (pieces.is_coarse or self.is_censored):
+            # A fine step is rounding, and its probability is spread over it.
+            log_jacobians -= log_step * (np.abs(targets[:, :2]) < OPEN).all(axis=1)
+        return given_entry(self._warped(chunk.in_float64()).log_terms, targets) + log_jacobians
 
     def torch_log_density(self, chunk: Chunk, targets: torch.Tensor) -> torch.Tensor:
         import torch
 
         from ..warping.twin import log_terms
 
-        outputs, parameters = (
-            {name: values.double()[None] for name, values in each.items()}
-            for each in (chunk.outputs, chunk.parameters)
+        chunk = as_one_draw(chunk)
+        shape, noise = (
+            self.warp.shape(chunk.parameters["warp"][0], torch),
+            self._noise(chunk, torch),
         )
-        shape = self.warp.shape(parameters["warp"][0], torch)
-        noise = self._noise(Chunk(chunk.rows, outputs, parameters), torch)
         places = targets.cpu().numpy().astype(float)
-        return log_terms(self.pieces, *shape, outputs["location"][0], noise, places)
+        return given_entry(
+            partial(log_terms, self.pieces, *shape, chunk.outputs["location"][0], noise), places
+        )
+
+    def targets(self, response: Response) -> np.ndarray:
+        if not self.is_coupled or response.lots is None:
+            return super().targets(response)
+        return np.column_stack([super().targets(response), response.lots])
+
+    def can_couple(self, response: Response) -> bool:
+        """The lot of a row that stands for many would count as often, and pass for signal."""
+        counted = response.take(np.flatnonzero(response.count))
+        lower, upper = self.targets(counted).T[:2]
+        has_scores = (lower == upper).all() or repeats_of(counted.count).mean() < 2
+        return bool(has_scores) and self.n_pieces > 1 and not response.is_censored
+
+    def noise_scores(self, chunk: Chunk, targets: np.ndarray, library: Any = np) -> Any:
+        levels, rises = self.warp.shape(chunk.parameters["warp"], library)
+        convert = np.asarray if library is np else levels.new_tensor
+        piece, share = self.pieces.split(targets[:, :2])
+        variance, chance, shock_mean, shock_variance = (
+            each[..., None] for each in self._noise(chunk, library)
+        )
+        residuals = (
+            levels[:, piece]
+            + convert(share) * rises[:, piece]
+            - chunk.outputs["location"][..., None]
+        )
+        shocked = (residuals - shock_mean) / library.sqrt(variance + shock_variance)
+        return mixture_scores(
+            residuals / library.sqrt(variance), shocked, chance, convert(targets[:, 2]), library
+        )
 
     def curvature(self, chunk: Chunk, targets: np.ndarray) -> np.ndarray:
-        """It depends on where in the mixture and the interval a row lies, so it is measured."""
         chunk = chunk.in_float64()
-        location, variances = chunk.outputs["location"], self._noise(chunk).variance
-        below, at, above = (
-            self._warped(
-                chunk.with_outputs(location=location + side * np.sqrt(variances))
-            ).log_terms(targets)
-            for side in (-1, 0, 1)
+        return measured_curvature(
+            lambda moved: given_entry(self._warped(moved).log_terms, targets),
+            chunk,
+            self._noise(chunk).variance,
         )
-        return ((2 * at - below - above).clip(0, 1) / variances).mean(axis=0, keepdims=True)
 
     def monitored(self, chunk: Chunk, response: Response) -> np.ndarray:
         # The outputs move with the warp, which leaves the predictions as they are.
-        return self._warped(self.for_prediction(chunk)).scaled_means().T
+        warped = self._warped(self.for_prediction(chunk))
+        if self.censoring is None:
+            return warped.scaled_means().T
+        # A mean would rest on a tail that keeps its prior, and so would always seem to mix.
+        typical = self.anchors(self._above(np.array([self.censoring.typical_time])))
+        return (warped.locations - (typical @ warped.levels.T).T) / np.sqrt(warped.noise.variance)
 
     def for_prediction(self, chunk: Chunk) -> Chunk:
         chunk = super().for_prediction(chunk)
@@ -341,9 +392,19 @@ class Learned(Quantities):
     def sample(self, chunk: Chunk, rng: np.random.Generator) -> np.ndarray:
         return self._warped(chunk).sample(rng)
 
+    def at_scores(self, chunk: Chunk, scores: np.ndarray) -> np.ndarray:
+        return self._warped(chunk).at_scores(scores)
 
-def _measure(pieces: Pieces, ties: np.ndarray) -> str:
-    if pieces.is_coarse:
+
+def _without_strays(y: np.ndarray, strays: np.ndarray) -> np.ndarray:
+    """An open end stays open."""
+    (low, below, _), (high, above, _) = strays
+    return np.where(np.isinf(y), y, np.where(y <= below, low, np.where(y >= above, high, y)))
+
+
+def _measure(shape: Shape, is_censored: bool) -> str:
+    pieces, ties = shape.pieces, shape.tally.values[shape.is_tie]
+    if pieces.is_coarse or (pieces.step and is_censored):
         return "probabilities"
     if pieces.step:
         ties = ties[np.isclose(ties[:, None], pieces.caps, 0, pieces.step / 4).any(axis=1)]
@@ -357,10 +418,11 @@ def _typical_step(tally: Tally) -> float:
     return float(np.average(np.minimum(gaps[:-1], gaps[1:]), weights=tally.weights))
 
 
-def _least_noise(pieces: Pieces, tally: Tally, is_tie: np.ndarray, varies: bool) -> float:
+def _least_noise(shape: Shape, varies: bool) -> float:
     """In normal scores, whose spread is one."""
+    pieces, tally, is_tie, rows = shape.pieces, shape.tally, shape.is_tie, shape.rows
     if pieces.step:
         return varies * max(LEAST_VARYING_NOISE, _LEAST_SHARE_OF_A_STEP * _typical_step(tally))
     places = pieces.intervals(tally.values)[:, 0]
-    scores = np.interp(places, np.arange(len(pieces) + 1), Occupancy.of(pieces, tally).scores)
+    scores = np.interp(places, np.arange(len(pieces) + 1), rows.scores)
     return noise_floor(scores, tally.repeats * ~is_tie, 1.0, varies)

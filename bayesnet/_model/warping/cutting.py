@@ -1,5 +1,7 @@
 """Choosing the pieces of y's range from the training rows."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -15,13 +17,25 @@ _GAP_RATIO, _MOST_GAPS = 1.5, 6
 # Beyond the rows, edges lie at these multiples of the last value's distance from the median, or,
 # toward a bound that is near, at these shares of its distance from the bound.
 _OUTWARD, _TOWARD_A_BOUND = 1.5 ** np.arange(1, 4), np.array([1 / 3, 1 / 9])
+_AMONG_HIDDEN = 1.8 ** np.arange(1, 9)  # The same, where most of the rows may lie out there.
 _FURTHEST_BOUND = 100  # in the first of those distances
 # A last value is taken to be at a bound if it is this much nearer than the few before it. Pieces
 # between the two would be too short for the others to say anything of them.
 _AT_A_BOUND = 0.01
 
 
-def cut(tally: Tally, is_tie: np.ndarray) -> Pieces:
+class Hidden(NamedTuple):
+    """Where censored rows may lie beyond all the values. Pairs are for the two ends."""
+
+    beyond: tuple[bool, bool]
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    power: float = 0.0  # of y, with which it is taken to spread out there
+
+
+NOTHING_HIDDEN = Hidden((False, False))
+
+
+def cut(tally: Tally, is_tie: np.ndarray, hidden: Hidden = NOTHING_HIDDEN) -> Pieces:
     """`tally` must have two values or more."""
     values, step = tally.values, _step_of(tally, is_tie)
     gaps = _gaps(values, is_tie)
@@ -29,11 +43,13 @@ def cut(tally: Tally, is_tie: np.ndarray) -> Pieces:
     ties, bounds = values[is_tie].tolist(), _possible_bounds(values)
     median = tally.only(~is_tie | is_tie.all()).quantile(0.5)
     for end, side in ((0, -1), (-1, 1)):
-        if is_tie[end]:
+        if hidden.beyond[end]:
+            bounds[end] = hidden.bounds[end]
+        elif is_tie[end]:
             bounds[end] = values[end]
             continue
         last, distance = values[end], abs(values[end] - median) or np.ptp(values)
-        if not abs(bounds[end] - last) <= _FURTHEST_BOUND * distance:
+        if not (hidden.beyond[end] or abs(bounds[end] - last) <= _FURTHEST_BOUND * distance):
             bounds[end] = side * np.inf
         if step and np.isfinite(bounds[end]):  # The last step before the bound takes all beyond.
             n_steps = np.floor(abs(bounds[end] - last) / step + 1e-6)
@@ -43,7 +59,8 @@ def cut(tally: Tally, is_tie: np.ndarray) -> Pieces:
         inner = values[-side * min(_FEWEST_ROWS, len(values) - 1) + end]
         if not step and abs(last - bounds[end]) < _AT_A_BOUND * abs(inner - bounds[end]):
             last = bounds[end]
-        cuts += [last + side * step / 4, *_beyond_rows(last, side * distance, bounds[end])]
+        further = _among_hidden_rows if hidden.beyond[end] else _beyond_rows
+        cuts += [last + side * step / 4, *further(last, side * distance, bounds[end])]
     if not step:
         edges = np.sort(np.append(np.union1d(cuts, ties), ties))
         return Pieces(edges, np.where(np.diff(edges) == 0, edges[1:], np.nan), 0.0, bounds)
@@ -128,3 +145,9 @@ def _beyond_rows(last: float, distance: float, bound: float) -> list[float]:
     if np.isinf(bound):
         return outward.tolist()
     return [*outward[np.abs(outward - last) < 0.9 * abs(bound - last)], bound]
+
+
+def _among_hidden_rows(last: float, distance: float, bound: float) -> list[float]:
+    if np.isinf(bound):
+        return (last + distance * (_AMONG_HIDDEN - 1) / 2).tolist()
+    return [*(bound + (last - bound) / _AMONG_HIDDEN), bound]

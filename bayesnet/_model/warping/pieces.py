@@ -96,6 +96,15 @@ class Pieces:
             places[np.isclose(y, self.ties[piece], 4 * ROUNDING, self.step / 4)] = lowest, highest
         return np.ascontiguousarray(places)
 
+    def up_to(self, y: np.ndarray) -> np.ndarray:
+        """The place below which lie all the values that are at most y, which may be infinite."""
+        (low, high), finite = self.caps, np.nan_to_num(y, posinf=0, neginf=0)
+        if self.step:
+            finite = self._on_a_step(finite - self.step * (0.5 - 1e-6)) + self.step / 2
+        is_below = (y < low) if self.is_capped[0] else (y <= self.bounds[0])
+        is_above = y >= min(high, self.bounds[1])
+        return np.where(is_below, -OPEN, np.where(is_above, OPEN, self._place(finite)))
+
     def split(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Into pieces, and shares of them, which beyond the ends are not between zero and one."""
         piece = np.nan_to_num(places).clip(0, len(self) - 1).astype(int)

@@ -33,6 +33,16 @@ def log_terms(
     return terms + rises.log()[pieces.split(places[:, 0])[0]] * levels.new_tensor(is_point * 1.0)
 
 
+def normal_terms(
+    locations: torch.Tensor, variances: torch.Tensor, ends: torch.Tensor
+) -> torch.Tensor:
+    """Of (rows, 2) ends, with no warp and no shock. csrc/kernels/censored.hpp is its twin."""
+    terms, is_point = torch.zeros_like(locations), ends[:, 0] == ends[:, 1]
+    for rows, n_ends in ((is_point, 1), (~is_point, 2)):
+        terms[rows] = _log_mass(list(ends[rows, :n_ends].T - locations[rows]), variances[rows])
+    return terms
+
+
 def _log_mass(residuals: list[torch.Tensor], variance: torch.Tensor) -> torch.Tensor:
     """A normal log density at one residual, or the log probability between two."""
     if len(residuals) == 1:

@@ -1,12 +1,13 @@
 """The prior of a warp: between a straight line and y's normal scores, with room to differ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import special
 
 from ..shear import coarse
+from .cutting import NOTHING_HIDDEN, Hidden
 from .pieces import Pieces
 from .tally import Tally
 from .warp import Warp
@@ -47,16 +48,28 @@ class Occupancy:
         below = np.cumsum([half, *np.where(is_outer, 0, np.maximum(shares, half))])
         return cls(shares, counts, is_outer, special.ndtri(below / (below[-1] + half)))
 
+    def with_masses(self, masses: np.ndarray, known: np.ndarray) -> Self:
+        """Of censored rows. They give each piece this chance, as surely as `known` exact ones."""
+        inner, n_below = masses * ~self.is_outer, np.argmin(self.is_outer)
+        below = masses[:n_below].sum() + np.append(0, inner.cumsum())
+        half = 0.5 / self.counts.sum()
+        scores = special.ndtri((below + half) / (1 + 2 * half))
+        counts = np.minimum(self.counts, known + 1)
+        return replace(self, shares=inner / inner.sum(), counts=counts, scores=scores)
+
     @property
     def is_gap(self) -> np.ndarray:
         return (self.counts == 0) & ~self.is_outer
 
 
-def warp_for(pieces: Pieces, tally: Tally) -> Warp:
-    rows = Occupancy.of(pieces, tally)
+def warp_for(
+    pieces: Pieces, tally: Tally, rows: Occupancy, hidden: Hidden = NOTHING_HIDDEN
+) -> Warp:
     is_plain = (rows.counts > 0) & ~pieces.is_tie
     bends = _bends(pieces, tally.only(~np.isin(tally.values, pieces.ties) | (not is_plain.any())))
-    slopes = _log_slopes(pieces, rows, is_plain, bends)
+    slopes = _log_slopes(pieces, rows, is_plain, bends, _trend(pieces, hidden))
+    if any(hidden.beyond):
+        slopes = _with_hidden_ends(slopes, pieces, rows, hidden)
     # A tie has no width to speak of, so it gets the one that its rows would fill at that slope.
     is_filled = pieces.is_tie & ~rows.is_outer
     with np.errstate(divide="ignore"):
@@ -64,8 +77,10 @@ def warp_for(pieces: Pieces, tally: Tally) -> Warp:
     base = line - _BLEND[0] * slopes
     base -= np.median(base)
 
-    order = np.arange(len(pieces)).clip(*np.flatnonzero(~rows.is_outer)[[0, -1]])
     # No row says how the pieces beyond them bend, and a free bend there would decide the mean.
+    # Where censored rows lie out there, that doubt is real.
+    ends = np.where(hidden.beyond, [0, len(pieces)], np.flatnonzero(~rows.is_outer)[[0, -1]])
+    order = np.arange(len(pieces)).clip(*ends)
     smooth = np.column_stack([_BLEND[1] * (slopes - np.median(slopes)), _POWER * bends[order]])
     own = _OF_A_TIE * pieces.is_tie + _OF_A_GAP * rows.is_gap + 1e-2
     covariance = _SHARED**2 * np.exp(-np.abs(order[:, None] - order) / _SHARED_OVER)
@@ -92,7 +107,7 @@ def _bends(pieces: Pieces, tally: Tally) -> np.ndarray:
 
 
 def _log_slopes(
-    pieces: Pieces, rows: Occupancy, is_plain: np.ndarray, bends: np.ndarray
+    pieces: Pieces, rows: Occupancy, is_plain: np.ndarray, bends: np.ndarray, trend: np.ndarray
 ) -> np.ndarray:
     """Of y against its normal scores, without the chance of where single rows fell."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -103,9 +118,9 @@ def _log_slopes(
     plain, counts = np.flatnonzero(is_plain), rows.counts[is_plain]
     is_linked = np.diff(np.cumsum(rows.is_gap)[plain]) == 0
     changes = np.diff(np.eye(len(plain)), axis=0)[is_linked] / _DRIFT
-    smoothed = np.linalg.solve(np.diag(counts) + changes.T @ changes, counts * raw[plain])
+    smoothed = np.linalg.solve(np.diag(counts) + changes.T @ changes, counts * (raw - trend)[plain])
     errors = 2 / np.sqrt(counts)
-    smoothed = smoothed.clip(raw[plain] - errors, raw[plain] + errors)
+    smoothed = (smoothed + trend[plain]).clip(raw[plain] - errors, raw[plain] + errors)
     slopes = np.where(rows.is_gap, raw, np.interp(np.arange(len(pieces)), plain, smoothed))
     for end, tail in enumerate((plain[:5], plain[::-1][:5])):
         is_beyond = rows.is_outer & ((np.arange(len(pieces)) > plain[0]) == end)
@@ -118,6 +133,34 @@ def _log_slopes(
         centered = bend[tail] - bend[tail].mean()
         power = np.clip(centered @ raw[tail] / (centered @ centered + 0.1), 0, 1)
         slopes[is_beyond] += power * (bend[is_beyond] - bend[tail[0]])
+    return slopes
+
+
+def _trend(pieces: Pieces, hidden: Hidden) -> np.ndarray:
+    """The log slopes that a censored y's power gives, up to a constant."""
+    if not hidden.power:
+        return np.zeros(len(pieces))
+    middles = pieces.edges[:-1] + pieces.widths / 2
+    return hidden.power * np.log(middles.clip(middles[middles > 0][0]))
+
+
+def _with_hidden_ends(
+    slopes: np.ndarray, pieces: Pieces, rows: Occupancy, hidden: Hidden
+) -> np.ndarray:
+    """Among censored rows, y goes on spreading out as it did among the others."""
+    inner, trend, slopes = np.flatnonzero(~rows.is_outer), _trend(pieces, hidden), slopes.copy()
+    if (pieces.is_tie | (rows.counts == 0)).all():  # No piece has given a slope of its own.
+        span = np.ptp(pieces.edges[inner[0] : inner[-1] + 2]) / np.ptp(rows.scores)
+        slopes = np.where(rows.is_gap, slopes, np.log(span) + trend - trend[inner].mean())
+    for end, beyond in ((0, slice(0, inner[0])), (-1, slice(inner[-1] + 1, None))):
+        if hidden.beyond[end]:
+            # The very last pieces hold few rows, so the level is that of all the nearer half.
+            near = np.array_split(inner, 2)[end] if len(inner) > 1 else inner
+            near = near[rows.counts[near] > 0] if rows.counts[near].any() else near
+            is_line = end == 0 and np.isinf(hidden.bounds[0])
+            rise = trend[beyond] - trend[inner[end]]
+            level = np.mean((slopes - trend)[near]) + trend[inner[end]]
+            slopes[beyond] = level + (0 if is_line else rise)
     return slopes
 
 

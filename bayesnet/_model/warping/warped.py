@@ -14,6 +14,7 @@ from .pieces import Pieces
 _FLAT = 1e-3  # a piece that rises less is taken as a jump in y
 # Near a bound, the warp is a line if y changes at least this share as fast there as is usual.
 _LINE_LIKE = 0.3
+_BISECTIONS = 12
 
 
 class Noise(NamedTuple):
@@ -116,8 +117,23 @@ class Warped:
         is_shocked = rng.random(shape) < noise.chance
         deviations = np.sqrt(noise.variance + is_shocked * noise.shock_variance)
         values = self.locations + is_shocked * noise.shock_mean
-        values += deviations * rng.normal(size=shape)
-        piece = np.zeros(shape, np.int16)  # A narrow type makes the count quick.
+        return self._unwarped(values + deviations * rng.normal(size=shape))
+
+    def at_scores(self, scores: np.ndarray) -> np.ndarray:
+        """The quantiles that have these (draws, rows) normal scores, as (rows, draws)."""
+        noise, narrow, wanted = self.noise, self._scales, special.ndtr(scores)
+        wide = np.sqrt(noise.variance + noise.shock_variance)
+        # That of the mixture lies between those of its two parts.
+        low, high = np.sort([narrow * scores, noise.shock_mean + wide * scores], axis=0)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            core, shocked = middle / narrow, (middle - noise.shock_mean) / wide
+            share = (1 - noise.chance) * special.ndtr(core) + noise.chance * special.ndtr(shocked)
+            low, high = np.where(share < wanted, [middle, high], [low, middle])
+        return self._unwarped(self.locations + (low + high) / 2)
+
+    def _unwarped(self, values: np.ndarray) -> np.ndarray:
+        piece = np.zeros(values.shape, np.int16)  # A narrow type makes the count quick.
         for inner in self.levels.T[1:-1]:
             piece += values >= inner[:, None]
         start, rise = (np.take_along_axis(each, piece, 1) for each in (self.levels, self.rises))

@@ -1,5 +1,7 @@
 """Whole fits, and the setup that a checkpoint shares with them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._chains.mixing import Mixing
@@ -14,7 +16,6 @@ from ..._model.data import Data
 from ..._model.heads import heads_of
 from ..._model.likelihoods import Likelihood
 from ..._model.model import Model, count_weights
-from ..._model.response import Response
 from ..._model.sets import OneValuedSets
 from ..._tables.encoder import Encoder
 from ...diagnostics import Criterion
@@ -34,7 +35,8 @@ def describe_setup(setup: Setup) -> Document:
         },
         "encoder": parts.describe_encoder(setup.encoder),
         "network": parts.describe_network(model.network),
-        "likelihood": parts.describe_likelihood(model.likelihood),
+        "likelihoods": list(map(parts.describe_likelihood, model.likelihoods)),
+        "target_names": list(setup.target_names),
         "prior": parts.describe_prior(model.layout),
         "dtype": model.dtype.name,
         "sampler": setup.plan.sampler,
@@ -65,7 +67,7 @@ def build_setup(setup: Document) -> Setup:
         encoder=parts.build_encoder(setup["encoder"]),
         model=Model(
             network=parts.build_network(setup["network"]),
-            likelihoods=(parts.build_likelihood(setup["likelihood"]),),
+            likelihoods=tuple(map(parts.build_likelihood, setup["likelihoods"])),
             layout=parts.build_prior(setup["prior"]),
             dtype=np.dtype(setup["dtype"]),
         ),
@@ -81,14 +83,14 @@ def build_setup(setup: Document) -> Setup:
         weight_factor=setup["weight_factor"],
         one_valued=known and OneValuedSets(parts.build_sets(known["sets"]), known["y"]),
         discounts=discounts and Discounts(discounts["correlation"], discounts["held_out"]),
+        target_names=tuple(setup["target_names"]),
     )
 
 
 def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
     rows = {
         "values": fit.kept.values,
-        "y": fit.kept.response.y,
-        "weights": fit.kept.row_weights,
+        "responses": list(map(parts.describe_response, fit.kept.responses)),
         "samples_evenly": fit.kept.samples_evenly,
     }
     if isinstance(fit, EnsembleFit):
@@ -96,7 +98,7 @@ def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
             "kind": "ensemble",
             "encoder": parts.describe_encoder(fit.predictor.encoder),
             "network": parts.describe_network(fit.predictor.network),
-            "likelihood": parts.describe_likelihood(fit.predictor.likelihood),
+            "likelihoods": list(map(parts.describe_likelihood, fit.predictor.likelihoods)),
             "rows": rows,
             "members": fit.predictor.draws,
             "best_epochs": fit.best_epochs,
@@ -122,7 +124,8 @@ def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
             "precision": fit.unseen.precision,
             "n_gaps": fit.unseen.n_gaps,
         },
-        "calibration": fit.calibration,
+        "calibrations": list(fit.calibrations),
+        "target_correlation": fit.target_correlation,
         "noise_correlation": fit.noise_correlation,
         "check": {
             "figures": list(map(list, fit.check.figures.items())),
@@ -137,9 +140,11 @@ def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
 def build_fit(fit: Document) -> PosteriorFit | EnsembleFit:
     if fit["kind"] == "ensemble":
         network = parts.build_network(fit["network"])
-        (head,) = heads_of([parts.build_likelihood(fit["likelihood"])], count_weights(network))
-        predictor = Predictor(parts.build_encoder(fit["encoder"]), network, head, fit["members"])
-        kept = _build_rows(fit["rows"], predictor.encoder, predictor.likelihood)
+        heads = heads_of(
+            list(map(parts.build_likelihood, fit["likelihoods"])), count_weights(network)
+        )
+        predictor = Predictor(parts.build_encoder(fit["encoder"]), network, heads, fit["members"])
+        kept = _build_rows(fit["rows"], predictor.encoder, predictor.likelihoods)
         return EnsembleFit(predictor, kept, fit["best_epochs"], fit["validation_losses"])
     setup = build_setup(fit)
     mixing = Mixing(
@@ -149,7 +154,7 @@ def build_fit(fit: Document) -> PosteriorFit | EnsembleFit:
         of_parameters=None if fit["ess"] is None else (fit["ess"], fit["rhat"]),
     )
     criteria = Criterion(**fit["waic"]), Criterion(**fit["loo"])
-    kept = _build_rows(fit["rows"], setup.encoder, setup.model.likelihood)
+    kept = _build_rows(fit["rows"], setup.encoder, setup.model.likelihoods)
     findings = fit["findings"] and Findings(
         fit["findings"]["importances"], fit["findings"]["misfit"]
     )
@@ -165,13 +170,15 @@ def build_fit(fit: Document) -> PosteriorFit | EnsembleFit:
         mixing,
         *criteria,
         unseen,
-        fit["calibration"],
+        tuple(fit["calibrations"]),
         check,
         findings,
         fit["noise_correlation"],
+        fit["target_correlation"],
     )
 
 
-def _build_rows(rows: Document, encoder: Encoder, likelihood: Likelihood) -> Data:
-    response = Response.of(rows["y"], rows["weights"], likelihood.of_rates)
-    return Data(rows["values"], encoder.coding, (response,), rows["samples_evenly"])
+def _build_rows(rows: Document, encoder: Encoder, likelihoods: Sequence[Likelihood]) -> Data:
+    pairs = zip(rows["responses"], likelihoods, strict=True)
+    responses = tuple(parts.build_response(*pair) for pair in pairs)
+    return Data(rows["values"], encoder.coding, responses, rows["samples_evenly"])

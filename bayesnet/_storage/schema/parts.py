@@ -1,12 +1,16 @@
 """The parts of a model: encoder, network, likelihood and prior."""
 
+from dataclasses import replace
+
 from scipy import sparse
 
 from ..._model.basis import Basis
+from ..._model.censoring import Censoring
 from ..._model.layout import Block, Features, Hyperparameters, Layout, Role, Tensor
 from ..._model.likelihoods import BY_NAME, Likelihood
 from ..._model.model import Network
 from ..._model.perceptron import Perceptron
+from ..._model.response import Response
 from ..._model.sets import Sets
 from ..._model.torch_prior import TorchPrior
 from ..._tables.categories import Categories
@@ -57,7 +61,7 @@ def describe_network(network: Network) -> Document:
             "biases": network.fit_intercept,
             "basis": network.basis and _describe_basis(network.basis),
             "skips": network.skips,
-            "varies_noise": bool(network.n_noise_outputs),
+            "n_noise_outputs": network.n_noise_outputs,
             "sets": [describe_sets(sets) for sets in network.sets],
         }
     return {
@@ -79,7 +83,7 @@ def build_network(network: Document) -> Network:
             network["biases"],
             network["basis"] and _build_basis(network["basis"]),
             network["skips"],
-            int(network["varies_noise"]),
+            network["n_noise_outputs"],
             tuple(map(build_sets, network["sets"])),
         )
     from ..._model.module import ModuleNetwork
@@ -143,11 +147,46 @@ def _build_basis(basis: Document) -> Basis:
 
 
 def describe_likelihood(likelihood: Likelihood) -> Document:
-    return {"name": likelihood.name, **likelihood.stored()}
+    censoring = likelihood.censoring and {
+        "has_entry": likelihood.censoring.has_entry,
+        "times": likelihood.censoring.times,
+        "event_times": likelihood.censoring.event_times,
+        "last_event": likelihood.censoring.last_event,
+    }
+    return {
+        "name": likelihood.name,
+        "censoring": censoring,
+        "is_coupled": likelihood.is_coupled,
+        **likelihood.stored(),
+    }
 
 
 def build_likelihood(likelihood: Document) -> Likelihood:
-    return BY_NAME[likelihood["name"]].from_stored(likelihood)
+    censoring = likelihood["censoring"] and Censoring(**likelihood["censoring"])
+    return replace(
+        BY_NAME[likelihood["name"]].from_stored(likelihood),
+        censoring=censoring,
+        is_coupled=likelihood["is_coupled"],
+    )
+
+
+def describe_response(response: Response) -> Document:
+    return {
+        "y": response.lower,
+        "upper": response.upper if response.is_censored else None,
+        "entry": response.entry,
+        "lots": response.lots,
+        "weights": response.row_weights,
+    }
+
+
+def build_response(response: Document, likelihood: Likelihood) -> Response:
+    built = replace(
+        Response.of(response["y"], response["weights"], likelihood.of_rates), lots=response["lots"]
+    )
+    if response["upper"] is None:
+        return built
+    return replace(built, upper=response["upper"], entry=response["entry"], is_censored=True)
 
 
 def describe_prior(layout: Layout) -> Document:
