@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
+
+from bayesnet import censored
 
 Generator = np.random.Generator
 N_TEST = 1500
@@ -141,3 +143,37 @@ def make_table(traits: dict[str, Any], seed: int) -> Table:
     order = np.argsort(y[:n], kind="stable") if traits["sorted"] else np.arange(n)
     truth = outcomes(law, simulated).mean(axis=0)
     return Table(traits, X.iloc[order], y[order], weights[order], worth, X[n:], y[n:], truth)
+
+
+def _censored(table: Table, rng: Generator) -> np.ndarray:
+    """Half of the rows have a limit, which is another row's y, or lie between two of those."""
+    if table.is_classification:
+        return table.y
+    y, limits, kind = table.y, rng.permutation(table.y), rng.choice(["right", "left", "intervals"])
+    has_limit = rng.random(len(y)) < 0.5
+    if kind == "right":
+        return censored(*np.where(has_limit & (y > limits), [limits, np.inf + y], y))
+    if kind == "left":
+        return censored(*np.where(has_limit & (y <= limits), [y - np.inf, limits], y))
+    edges = np.hstack([-np.inf, np.unique(limits[:8]), np.inf])
+    above = np.searchsorted(edges, y)
+    return censored(*np.where(has_limit, [edges[above - 1], edges[above]], y))
+
+
+def _several(table: Table, rng: Generator) -> np.ndarray:
+    """Two more targets share much of its signal and its noise, and a fourth shares nothing."""
+    if table.traits["law"] == "many classes":
+        return table.y
+    scores = special.ndtri(stats.rankdata(table.y) / (len(table.y) + 1))
+    others = np.outer(stats.zscore(scores), [1, -1, 0]) + rng.normal(0, 0.7, (len(scores), 3))
+    if table.is_classification:
+        return np.column_stack([table.y, others > 0.5])
+    return np.column_stack([table.y, np.where(rng.random(others.shape) < 0.1, np.nan, others)])
+
+
+# Each makes the y that a fit is given.
+TARGETS: dict[str, Callable[[Table, Generator], np.ndarray]] = {
+    "plain": lambda table, _: table.y,
+    "censored": _censored,
+    "several": _several,
+}

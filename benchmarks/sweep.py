@@ -3,6 +3,9 @@
 A fit is wrong if its predictions are much further from the truth than a plain model's, if their
 total is off, or if its 90% intervals hold too few rows. The script fails if over 1% of the tables
 are wrong without a warning, over 4% are wrong at all, or over 10% warn though they are right.
+
+With --targets, the same tables have their y censored, or are given further targets. They are judged
+as before, on the exact values of the first.
 """
 
 import argparse
@@ -19,7 +22,7 @@ from sklearn.preprocessing import StandardScaler
 
 from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor
 
-from .random_tables import Table, draw_traits, make_table, outcomes
+from .random_tables import N_TEST, TARGETS, Table, draw_traits, make_table, outcomes
 
 _MOST_ERROR = 1.3  # over that of the better plain model
 _NEGLIGIBLE_ERROR = 0.1  # over the deviation of y
@@ -49,20 +52,29 @@ def plain_predictions(table: Table) -> list[np.ndarray]:
     return [ridge.predict(scaled[n:]).reshape(table.truth.shape), np.transpose(boosted)]
 
 
-def judge(table: Table, seed: int) -> Verdict:
-    faults, law = [], table.traits["law"]
+def judge(table: Table, seed: int, targets: str = "plain") -> Verdict:
+    faults, law, y = [], table.traits["law"], TARGETS[targets](table, np.random.default_rng(seed))
+    rivals = table
+    if y.dtype.names:  # The plain models get as many exact values.
+        is_shown = np.random.default_rng(seed).permutation(y["lower"] == y["upper"])
+        rivals = table._replace(weights=table.weights * is_shown)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if table.is_classification:
             classifier = BayesianMLPClassifier(n_jobs=1, random_state=seed)
-            classifier.fit(table.X, table.y.astype(int), table.weights)
+            chances = classifier.fit(table.X, y.astype(int), table.weights).predict_proba(
+                table.X_test
+            )
             predicted = np.zeros(table.truth.shape)
-            predicted[:, classifier.classes_] = classifier.predict_proba(table.X_test)
+            if y.ndim > 1:
+                predicted[:] = np.column_stack([1 - chances[:, 0], chances[:, 0]])
+            else:
+                predicted[:, classifier.classes_] = chances
         else:
             regressor = BayesianMLPRegressor(n_jobs=1, random_state=seed)
-            regressor.fit(table.X, table.y, table.weights)
-            predicted = regressor.predict(table.X_test)[:, None]
-            low, high = regressor.predict_interval(table.X_test).T
+            regressor.fit(table.X, y, table.weights)
+            predicted = regressor.predict(table.X_test).reshape(N_TEST, -1)[:, :1]
+            low, high = regressor.predict_interval(table.X_test).reshape(N_TEST, -1)[:, :2].T
             coverage = np.mean((low <= table.y_test) & (table.y_test <= high))
             if coverage < _LEAST_COVERAGE:
                 faults.append(f"90% intervals hold {coverage:.0%}")
@@ -70,7 +82,7 @@ def judge(table: Table, seed: int) -> Verdict:
     # The truth of a row with a gap rests on a value that no model was given.
     is_whole = table.X_test.notna().all(axis=1).to_numpy()
     own, *others = (
-        (each - table.truth)[is_whole] for each in (predicted, *plain_predictions(table))
+        (each - table.truth)[is_whole] for each in (predicted, *plain_predictions(rivals))
     )
     error, *plain = (float(np.sqrt(np.mean(each**2))) for each in (own, *others))
     deviations = outcomes(law, np.append(table.y, table.y_test)).std(axis=0)
@@ -82,9 +94,9 @@ def judge(table: Table, seed: int) -> Verdict:
     return Verdict(error / min(plain), faults, [str(each.message) for each in caught])
 
 
-def _run(seed: int) -> Verdict:
+def _run(targets: str, seed: int) -> Verdict:
     traits = draw_traits(seed)
-    verdict = judge(make_table(traits, seed), seed)
+    verdict = judge(make_table(traits, seed), seed, targets)
     if verdict.faults or verdict.warned:
         said = " ".join(" ".join(verdict.warned).split())[:150] or "no warning"
         shown = {name: value for name, value in traits.items() if value is not None}
@@ -97,8 +109,10 @@ def main() -> None:
     parser.add_argument("first", type=int, help="the first seed")
     parser.add_argument("last", type=int)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--targets", choices=TARGETS, default="plain")
     given = parser.parse_args()
-    verdicts = Parallel(given.jobs)(map(delayed(_run), range(given.first, given.last + 1)))
+    seeds = range(given.first, given.last + 1)
+    verdicts = Parallel(given.jobs)(delayed(_run)(given.targets, seed) for seed in seeds)
     is_wrong, warns = np.array([[bool(v.faults), bool(v.warned)] for v in verdicts]).T
     silent, wrong, alarms = np.mean([is_wrong & ~warns, is_wrong, warns & ~is_wrong], axis=1)
     ratios = np.array([verdict.error_ratio for verdict in verdicts])
