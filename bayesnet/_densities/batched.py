@@ -85,10 +85,12 @@ class BatchedPosterior(Posterior):
         is too short to hand them back. It raises a category's scale quickly where that is needed.
         """
         position = super().initial_position(chain, attempt, rng)
+        spans = {factor.offset: factor.span for factor in self.layout.hyperparameters}
         for block in self.layout.blocks:
             kind = block.tensor.role, block.tensor.features
             if block.tensor.role is Role.INTERCEPT:
-                position[block.links["layer"]] += 1
+                (offset,) = block.links.values()
+                position[spans[offset]] += 1
             elif kind == (Role.SKIP, Features.MAIN) and "input" in block.links:
                 of_categories = np.unique(block.groups[block.groups > 0])
                 position[block.links["input"] + of_categories] -= _CATEGORIES_START_LOWER

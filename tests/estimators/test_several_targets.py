@@ -233,3 +233,14 @@ def test_counts_whose_common_noise_is_learned_by_heart_draw_a_warning():
         BayesianMLPRegressor(likelihood="negative_binomial", n_draws=50, random_state=0).fit(
             inputs, counts
         )
+
+
+@wrong_model
+@pytest.mark.parametrize("sampler", ["nuts", "adam_langevin"])
+def test_each_target_has_its_own_scale_for_related_rows(sampler):
+    rng = np.random.default_rng(0)
+    inputs, shared = (rng.normal(size=(100, size)).repeat(6, axis=0) for size in (3, 1))
+    targets = rng.normal(inputs[:, :2] + shared * [1, 0], 0.2)
+    model = regressor(sampler=sampler, n_warmup=75).fit(inputs, targets)
+    widths = np.ptp(model.predict_interval(rng.normal(size=(50, 3))), axis=2).mean(axis=0)
+    assert widths[0] > 2 * widths[1]
