@@ -4,7 +4,8 @@ What is found is only offered to the model, which learns whether such rows share
 wrong guess costs time, and the thresholds here are there to save that.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ _MOST_SETS = 0.75
 _MOST_STARTS = 6  # cells whose pairs are tried, which limits the work
 # A trait agrees between related rows at least this many times as often as by chance.
 _LEAST_LIFT = 1.5
+_MOST_MIXED = 0.25  # of the sets, which may each be two whose other traits agree by chance
 _AGREEMENT = 0.95  # of the pairs of rows in a set, in one of its traits
 
 
@@ -48,6 +50,38 @@ def find_grouping(
     return Grouping(tuple(sets for sets in found if not are_named(len(sets), counts[sets.cells])))
 
 
+def with_traits_filled(data: Data, cell_columns: np.ndarray, flagged: Sequence[int]) -> Data:
+    """Where a row lacks a trait that the others of its set have, it gets theirs.
+
+    Filled with the average, it would have other inputs than they do and the same y. The model would
+    read that as a sign that the trait has no effect. The last cells are the flags of gaps.
+    """
+    if not len(flagged):
+        return data
+    first_flag = len(cell_columns) - len(flagged)
+    whole = np.flatnonzero(~np.isin(cell_columns, flagged))
+    if not len(whole):
+        return data
+    repeats = Repeats.of(data)
+    sets = _by_traits(data, repeats, cell_columns, whole) or _by_traits(data, repeats, cell_columns)
+    if sets is None or len(sets := Sets.of(data, np.intersect1d(sets.cells, whole))) <= MOST_LEVELS:
+        return data
+    places, values = sets.find_all(data), np.array(data.values)
+    for flag, column in enumerate(flagged, start=first_flag):
+        cells, is_gap = np.flatnonzero(cell_columns == column), values[:, flag] > 0
+        seen = np.flatnonzero(~is_gap & (data.row_weights > 0))
+        donors = np.full(len(sets) + 1, -1)  # The last is that of a row in no set.
+        donors[places[seen]] = seen
+        differs = values[seen, cells[0]] != values[donors[places[seen]], cells[0]]
+        is_mixed = np.bincount(places[seen], differs, len(sets)) > 0
+        # It is a trait if it varies in few of the sets in which it could.
+        if is_mixed.sum() < _MOST_MIXED * np.sum(np.bincount(places[seen]) > 1):
+            donors[:-1][is_mixed] = -1
+            rows = np.flatnonzero(is_gap & (donors[places] >= 0))
+            values[np.ix_(rows, cells)] = values[np.ix_(donors[places[rows]], cells)]
+    return replace(data, values=values)
+
+
 def are_named(n_sets: int, n_categories: np.ndarray) -> bool:
     """Whether one of these columns of categories gives the sets their own effects already."""
     return n_categories.max() >= _AGREEMENT * n_sets
@@ -69,9 +103,12 @@ def _if_one_valued(sets: Sets, data: Data, repeats: Repeats) -> OneValuedSets | 
     return OneValuedSets(sets, known)
 
 
-def _by_traits(data: Data, repeats: Repeats, cell_columns: np.ndarray) -> Sets | None:
+def _by_traits(
+    data: Data, repeats: Repeats, cell_columns: np.ndarray, among: np.ndarray | None = None
+) -> Sets | None:
     # A column's further cells, such as a date's cycles, agree whenever its first one does.
     firsts = np.sort(np.unique(cell_columns, return_index=True)[1])
+    firsts = firsts if among is None else np.intersect1d(firsts, among)
     rows = repeats.representatives(sample_rows(data.row_weights, data.values.shape[1]))
     rows = rows[np.argsort(mixed(np.arange(len(rows), dtype=np.uint64)))]  # Order must not matter.
     values = np.asarray(data.values[rows], float)[:, firsts]

@@ -14,7 +14,7 @@ from .._fitted.setup import Given, Setup
 from .._memory import require_memory
 from .._model.data import Data
 from .._model.features import build_basis
-from .._model.grouping import Grouping, find_grouping
+from .._model.grouping import Grouping, find_grouping, with_traits_filled
 from .._model.heads import heads_of
 from .._model.likelihoods import Likelihood
 from .._model.model import Model, Network, count_weights
@@ -97,6 +97,8 @@ class _Builder:
         )
         if self.plan.is_minibatch:
             encoder, data = with_sparse_columns_uncentered(encoder, data)
+        if self._is_whole:
+            data = with_traits_filled(data, encoder.cell_columns, encoder.flagged)
         likelihoods = self.task.likelihoods(arguments, architecture, data)
         repeats = Repeats.of(data)
         grouping = (

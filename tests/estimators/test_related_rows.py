@@ -175,3 +175,15 @@ def test_the_cycles_of_a_date_are_not_taken_for_shared_traits():
     days = pd.Timestamp("2021-01-01") + pd.to_timedelta(rng.integers(1000, size=2000), "D")
     table = pd.DataFrame({"day": days, "x": rng.normal(size=2000)})
     assert not set_up(regressor(), table, rng.normal(size=2000))[0].model.network.sets
+
+
+@pytest.mark.parametrize("is_a_trait", [True, False])
+def test_a_gap_in_a_trait_is_filled_from_the_rest_of_its_set(is_a_trait):
+    rng = np.random.default_rng(0)
+    whole = np.column_stack([rng.normal(size=(100, 3)).repeat(6, axis=0), rng.normal(size=600)])
+    X, column, is_gap = whole.copy(), 0 if is_a_trait else 3, np.arange(600) % 4 == 0
+    X[is_gap, column] = np.nan
+    setup, data = set_up(regressor(), X, rng.normal(whole[:, 0]))
+    assert np.array_equal(data.values[:, column], whole[:, column]) == is_a_trait
+    assert data.values[:, -1].sum() == (0 if is_a_trait else is_gap.sum())
+    assert len(setup.model.network.sets[-1]) == 100
