@@ -11,7 +11,7 @@ from .basis import Basis
 from .bulk import MOST_LEVELS, Bulk, sample_rows
 from .coding import Coding
 from .data import Data
-from .jumps import Column, find_jumps, signals_of
+from .jumps import Column, find_jumps, less_logistic, signals_of
 from .sets import Sets
 from .waves import knots_for_waves, waves_at
 
@@ -105,7 +105,9 @@ def build_basis(
     rows = sample_rows(data.row_weights, len(coding.counts))
     numeric = np.flatnonzero(coding.counts == 0)
     is_flag = is_indicator[coding.starts[numeric]]
-    columns = [_without_rounding(values) for values in data.cells(rows).values.T]
+    columns = data.cells(rows).values.T
+    for cell in numeric:
+        columns[cell] = _without_rounding(columns[cell])
     weights = data.row_weights[rows]
     bulks = [Bulk.of(columns[cell], weights) for cell in numeric]
     # Values that differ only by rounding have no shape to follow.
@@ -127,6 +129,9 @@ def build_basis(
         continuous = {c: each for c, each in inputs.items() if len(each.bulk.values) > MOST_LEVELS}
         signals = np.hstack([signals_of(each.take(rows), is_regression) for each in data.responses])
         searched = [_as_column(each, columns[cell], n_bins) for cell, each in continuous.items()]
+        del columns  # The search needs as much memory again.
+        if not is_regression:
+            signals = less_logistic(searched, signals, weights)
         all_jumps = find_jumps(
             searched, signals, weights, None if sets is None else sets.find_all(data)[rows]
         )

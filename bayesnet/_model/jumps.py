@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .censoring import Marginal
 from .data import repeats_of
@@ -30,7 +31,7 @@ class Column:
 
 
 def signals_of(response: Response, is_regression: bool) -> np.ndarray:
-    """As (rows, signals): the ranks of y, or a 0/1 value for each class.
+    """As (rows, signals): the ranks of y, or a 0/1 value for each class, or for one of two.
 
     A row in which y was not measured gets their mean.
     """
@@ -44,8 +45,29 @@ def signals_of(response: Response, is_regression: bool) -> np.ndarray:
     elif is_regression:
         signals = (shares.cumsum() - shares / 2)[index, None]
     else:
-        signals = (index[:, None] == np.argsort(-shares, kind="stable")[:_MOST_CLASSES]) * 1.0
+        commonest = np.argsort(-shares, kind="stable")[: 1 if len(shares) == 2 else _MOST_CLASSES]
+        signals = (index[:, None] == commonest) * 1.0
     return np.where(weights[:, None] > 0, signals, np.average(signals, axis=0, weights=weights))
+
+
+def less_logistic(columns: list[Column], labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """0/1 signals, less a logistic curve, whose steep middle would otherwise pass for a jump."""
+    left = labels - np.average(labels, axis=0, weights=weights)
+    for column in columns:
+        axes = _axes(column, column.lines, weights)
+        left -= (axes @ (axes.T @ column.totals(weights[:, None] * left)))[column.places]
+    for label, index, out in zip(labels.T, (labels - left).T, left.T, strict=True):
+        index = index - np.average(index, weights=weights)
+        deviation = np.average(index**2, weights=weights) ** 0.5 or 1
+        design, fitted = np.stack([np.ones(len(index)), index / deviation]), np.zeros(2)
+        for _ in range(8):  # of Newton's steps, under a prior that keeps them finite
+            chances = special.expit(fitted @ design)
+            curvature = (design * weights * chances * (1 - chances)) @ design.T + np.eye(2) / 9
+            fitted += np.linalg.solve(
+                curvature, design @ (weights * (label - chances)) - fitted / 9
+            )
+        out[:] = label - special.expit(fitted @ design)
+    return left
 
 
 def find_jumps(
@@ -59,15 +81,17 @@ def find_jumps(
     residuals = signals - np.average(signals, axis=0, weights=weights)
     # Chance seldom takes the largest of n squared normal scores this far.
     least = 2 * np.log(1 + signals.shape[1] * sum(len(column.lines) for column in columns))
-    shapes: list[_Shape] = []
-    for n_jumps in (0, _MOST_JUMPS):  # The first pass only clears the way.
-        earlier, shapes = shapes, []
-        for index, column in enumerate(columns):
-            if earlier:
-                residuals += earlier[index].values[column.places]
-            shapes.append(_best_shape(_Search(column, weights, sets, least), residuals, n_jumps))
-            residuals -= shapes[-1].values[column.places]
-    return [shape.jumps for shape in shapes]
+    searches = [_Search(column, weights, sets, least) for column in columns]
+    cleared, jumps = [], []
+    for search in searches:  # The first pass only clears the way.
+        cleared.append(_best_shape(search, residuals, 0).values.astype(np.float32))
+        residuals -= cleared[-1][search.column.places]
+    for search, earlier in zip(searches, cleared, strict=True):
+        residuals += earlier[search.column.places]
+        shape = _best_shape(search, residuals, _MOST_JUMPS)
+        residuals -= shape.values[search.column.places]
+        jumps.append(shape.jumps)
+    return jumps
 
 
 class _Search(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bayesnet._model.jumps import Column, find_jumps, signals_of
+from bayesnet._model.jumps import Column, find_jumps, less_logistic, signals_of
 from bayesnet._model.response import Response
 
 N = 3000
@@ -14,9 +14,10 @@ LINE = Column(PLACES, X[:, None], (6 * X[:, None] - np.arange(-6, 6)).clip(0, 1)
 
 def jumps(y, is_regression=True, weights=None, sets=None, column=LINE):
     weights = np.ones(len(y)) if weights is None else weights
-    return sorted(
-        find_jumps([column], signals_of(Response.of(y, weights), is_regression), weights, sets)[0]
-    )
+    signals = signals_of(Response.of(y, weights), is_regression)
+    if not is_regression:
+        signals = less_logistic([column], signals, weights)
+    return sorted(find_jumps([column], signals, weights, sets)[0])
 
 
 def test_two_jumps_are_placed_within_a_few_rows():
@@ -30,6 +31,14 @@ def test_a_jump_that_a_curve_would_hide_is_found():
 
 def test_a_curve_is_not_taken_for_jumps():
     assert jumps(np.cos(4 * X) + NOISE) == []
+
+
+def test_a_steep_logistic_curve_is_not_taken_for_a_jump():
+    every = np.arange(0, N, 15)
+    column = Column(np.arange(len(every)), LINE.lines[every], LINE.ramps[every])
+    labels = 7 * X[every] > np.random.default_rng(0).logistic(size=(40, len(every)))
+    assert sum(bool(jumps(y, False, column=column)) for y in labels) <= 2
+    assert 129 in jumps(X[every] > 0.3, False, column=column)
 
 
 def test_a_jump_in_one_of_several_classes_is_found():
