@@ -40,7 +40,7 @@ def plain_predictions(table: Table) -> list[np.ndarray]:
     """Of ridge regression and of shallow boosted trees, each as (rows, outcomes)."""
     both = pd.concat([table.X, table.X_test])
     if "day" in both:
-        both = both.assign(day=both.day.astype("int64"), weekday=both.day.dt.weekday)
+        both = both.assign(day=both.day.astype("int64"), weekday=both.day.dt.day_of_week)
     numbers = both.select_dtypes("number")
     scaled = np.nan_to_num(StandardScaler().fit_transform(numbers))
     if "branch" in both:

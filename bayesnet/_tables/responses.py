@@ -18,11 +18,15 @@ from .targets import read_quantities, require_length
 
 def split_targets(y: Any) -> tuple[tuple[str, ...], list[Any]]:
     """Their names, and their columns. A lone target has no name, and stays as it was given."""
-    if hasattr(y, "columns") and len(y.columns) > 1:
+    if hasattr(y, "columns"):
+        if len(y.columns) == 1:
+            return (), [y]
         frame = as_table(y)
         return tuple(map(str, frame.columns)), [column for _, column in frame.items()]
     if sparse.issparse(y) and y.ndim == 2 and y.shape[1] > 1:
         y = y.toarray()
+    if isinstance(y, pd.Series):
+        return (), [y]
     matrix = y if isinstance(y, np.ndarray) else np.asarray(y)
     if matrix.ndim != 2 or matrix.shape[1] < 2:
         return (), [y]

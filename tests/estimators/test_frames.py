@@ -63,7 +63,7 @@ def test_polars_needs_no_pyarrow():
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
 def test_a_weekly_pattern_carries_into_the_future(zone):
     times = pd.Series(pd.date_range("2024-01-01", periods=400, freq="7h", tz=zone))
-    X, y = pd.DataFrame({"at": times.mask(times.index == 3)}), times.dt.dayofweek >= 5
+    X, y = pd.DataFrame({"at": times.mask(times.index == 3)}), times.dt.day_of_week >= 5
     model = pickle.loads(pickle.dumps(classifier().fit(X[:300], y[:300])))
     assert model.score(X[300:], y[300:]) > 0.9 and model.feature_importances_.shape == (1,)
     waves = [f"at: {wave} of {cycle}" for cycle in ("day", "week") for wave in ("sin", "cos")]

@@ -33,7 +33,10 @@ def summaries(model):
     draws = model.draws_
     predict = getattr(model, "predict_proba_draws", None) or model.predict_draws
     lead = draws["scale_0"].shape
-    parts = [predict(X[:3]), draws["skip"], draws["bias_1"], draws["skip_curve"][:, :, :2]]
+    biases = draws["bias_1"]
+    if biases.shape[-1] > 1:  # Their mean changes no prediction, and wanders slowly over its prior.
+        biases = biases - biases.mean(axis=-1, keepdims=True)
+    parts = [predict(X[:3]), draws["skip"], biases, draws["skip_curve"][:, :, :2]]
     # The logarithms of the first two have too long a tail toward zero for a mean to be precise.
     parts += [draws["scale_1"] ** 0.5, draws["scale_input_skip"] ** 0.5]
     parts += [np.log(draws["noise_scale"])] if "noise_scale" in draws else []

@@ -85,7 +85,7 @@ def test_left_out_means_are_those_of_a_linear_model():
         hidden_layer_sizes=(), prior=Normal(1), n_warmup=100, n_draws=4000, **settings
     )
     fit = model.fit(rows, y)._fitted
-    left_out = leave_out(fit.setup.model, fit.run.draws, fit.kept, np.full(40, -1), np.ones(40))
+    (left_out,) = leave_out(fit.setup.model, fit.run.draws, fit.kept, np.full(40, -1), np.ones(40))
     found = left_out.map(lambda chunk: left_out.average(chunk.rows, chunk.outputs["location"].T))
     hat = rows @ np.linalg.solve(rows.T @ rows + np.eye(3), rows.T)
     leverage = hat.diagonal()
