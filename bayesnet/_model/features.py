@@ -106,7 +106,7 @@ def build_basis(
     numeric = np.flatnonzero(coding.counts == 0)
     is_flag = is_indicator[coding.starts[numeric]]
     columns = data.cells(rows).values.T
-    for cell in numeric:
+    for cell in numeric.tolist():
         columns[cell] = _without_rounding(columns[cell])
     weights = data.row_weights[rows]
     bulks = [Bulk.of(columns[cell], weights) for cell in numeric]
