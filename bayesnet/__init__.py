@@ -1,6 +1,15 @@
 """Bayesian neural networks, sampled by MCMC, as scikit-learn estimators."""
 
-from . import _built, callbacks, diagnostics, exceptions, model_selection, priors, samplers  # noqa: F401
+from . import (  # noqa: F401
+    _built,
+    callbacks,
+    diagnostics,
+    exceptions,
+    inspection,
+    model_selection,
+    priors,
+    samplers,
+)
 from ._estimators.classifier import BayesianMLPClassifier
 from ._estimators.ensemble import EarlyStoppingEnsembleClassifier
 from ._estimators.loading import load
@@ -26,6 +35,7 @@ __all__ = [
     "compare",
     "diagnostics",
     "exceptions",
+    "inspection",
     "load",
     "model_selection",
     "priors",

@@ -14,6 +14,7 @@ from .._model.data import Data
 from .._model.layout import Block, Hyperparameters, Layout
 from .._model.model import Model
 from .._model.module import TORCH_DTYPES
+from .._model.monotone import RECTIFIER_SHIFT, RECTIFIER_SLOPE
 from .._model.perceptron import core_for
 from .._model.shear import Shear
 from .._model.torch_prior import onto_support
@@ -83,6 +84,10 @@ def _weights(
         return weights, block.torch_prior.distribution.log_prob(weights) + log_jacobian
     if block.centered:
         return x, -0.5 * (x / scale) ** 2 - torch.log(scale)
+    if block.signs.size:
+        signs = x.new_tensor(block.signs)
+        rectified = softplus(RECTIFIER_SLOPE * x + RECTIFIER_SHIFT, threshold=40)
+        return torch.where(signs.isnan(), x, signs.nan_to_num() * rectified) * scale, -0.5 * x**2
     return x * scale, -0.5 * x**2
 
 

@@ -92,7 +92,7 @@ class BatchedPosterior(Posterior):
                 (offset,) = block.links.values()
                 position[spans[offset]] += 1
             elif kind == (Role.SKIP, Features.MAIN) and "input" in block.links:
-                of_categories = np.unique(block.groups[block.groups > 0])
+                of_categories = np.unique(block.groups[(block.groups > 0) & block.has_free_row])
                 position[block.links["input"] + of_categories] -= _CATEGORIES_START_LOWER
         return position
 

@@ -74,13 +74,15 @@ def anchors_of(
 
 
 def _scales(blocks: list[Block]) -> np.ndarray:
-    """Zero where a coordinate has some other learned scale, and so takes no part."""
+    """Zero where a coordinate takes no part, as it has another learned scale or a fixed sign."""
     followed = _learned_scale(blocks)
     takes_part = (
         block.links["input"] + block.groups == followed if block.links else np.ones(block.rows)
         for block in blocks
     )
-    return np.concatenate([b.scale * each for b, each in zip(blocks, takes_part, strict=True)])
+    return np.concatenate(
+        [b.scale * each * b.has_free_row for b, each in zip(blocks, takes_part, strict=True)]
+    )
 
 
 def directions_of(model: Model, data: Data, basis: np.ndarray) -> np.ndarray:

@@ -97,6 +97,8 @@ class _Cutter:
                 count = int(is_kept.sum())
                 tensor = replace(block.tensor, shape=(count, block.columns), rows=count)
                 moved = replace(moved, tensor=tensor, groups=block.groups[is_kept])
+                if block.signs.size:
+                    moved = replace(moved, signs=block.signs[is_kept])
             if block.directions.size:
                 moved = replace(moved, directions=block.directions[is_input])
             blocks.append(moved)

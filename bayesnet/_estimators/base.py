@@ -108,6 +108,15 @@ class NetworkEstimator(BaseEstimator):
         """Apply `reduce` over all of X, as `Predictor.predict` does."""
         return self._fitted.predictor.predict(self._checked(X), reduce)
 
+    def _predicted_draws(self, likelihood: Any, chunk: Chunk) -> np.ndarray:
+        """What it predicts under each draw, as (rows, draws) or (rows, classes, draws)."""
+        raise NotImplementedError
+
+    @property
+    def _output_names(self) -> list[str]:
+        """Of the `_predicted_draws` of all the targets."""
+        raise NotImplementedError
+
     @property
     def _likelihoods(self) -> list[Any]:
         return self._fitted.predictor.likelihoods

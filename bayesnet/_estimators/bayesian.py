@@ -44,6 +44,7 @@ class BayesianEstimator(NetworkEstimator):
     checkpoint: Any
     # Older pickles lack these.
     architecture = robust_inputs = curves = skip_path = calibrate = "auto"
+    monotonic_cst = None
 
     sampler_ = FittedAttribute(lambda fit: name_of(fit.setup.plan.sampler))
     hidden_layer_sizes_ = FittedAttribute(_hidden_layer_sizes)
@@ -105,7 +106,7 @@ class BayesianEstimator(NetworkEstimator):
         n_jobs = jobs_for(arguments, setup.model)
         criteria = information_criteria(setup, run.draws, data, shares, n_jobs)
         fit = PosteriorFit(setup, kept, run, mixing, *criteria, Unseen.of(setup.encoder, data))
-        self._keep(criticize(arguments, fit, data, shares, repeats))
+        self._keep(criticize(arguments, fit, task, data, shares, repeats))
         self._fitted.warn_if_poor()
         return self
 

@@ -33,6 +33,16 @@ class ClassPredictions(ClassifierMixin, NetworkEstimator):
         values = self._predict_with(X, reduce)
         return values[:, :, 1] if self._target_names else values
 
+    def _predicted_draws(self, likelihood: Any, chunk: Chunk) -> np.ndarray:
+        """Of two classes, only the second's."""
+        draws = likelihood.predicted_draws(chunk).T
+        return draws[:, 1] if draws.shape[1] == 2 else draws
+
+    @property
+    def _output_names(self) -> list[str]:
+        shown = self._target_names or self.classes_[int(len(self.classes_) == 2) :]
+        return [f"P({each})" for each in shown]
+
     def predict(self, X: Any) -> np.ndarray:
         """Predict the most probable class or, of several labels, those more likely than not.
 

@@ -14,7 +14,8 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
     ----------
     hidden_layer_sizes : sequence of int or "auto", default="auto"
         The units in each hidden layer. ``()`` gives Bayesian logistic or softmax regression. "auto"
-        is (24, 12), and up to (126, 64) under the minibatch sampler.
+        is (24, 12), and up to (126, 64) under the minibatch sampler. Several targets get wider
+        layers, of at least 24 units and two for each target, up to 64.
     activation : {"auto", "relu", "smooth_relu", "tanh", "logistic", "identity", "gelu"}
         "auto", the default, is "smooth_relu" in the tabular `architecture`, and otherwise "relu".
         The smooth rectifier is 0 below -1, x above 1, and (x + 1)^2 / 4 between.
@@ -57,6 +58,11 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
         longer steps. Under the default prior, jumps, waves and the intercepts of related rows go
         with it. For all three, "auto" follows `architecture`. If that is "auto" too, they are
         left out where they would give a dense metric or a learned proposal over 500 parameters.
+    monotonic_cst : array-like of int of shape (n_features,) or dict, optional
+        For each column, 1 if the probability of the second class may only rise with it, -1 if it
+        may only fall, and 0 if it is free. A dict gives them by column name. The columns may hold
+        numbers, dates or ordered categories. Every draw obeys the rules, beyond the training range
+        too. They need two classes, or labels of 0 and 1, each of which then obeys them.
     calibrate : {"auto", True, False}, default="auto"
         Whether to correct predictions that are too timid or too bold, as judged on training rows
         that are left out one at a time. It needs no further fit, and leaves ``draws_`` as they are.
@@ -160,6 +166,7 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
         robust_inputs: Any = "auto",
         curves: Any = "auto",
         skip_path: Any = "auto",
+        monotonic_cst: Any = None,
         calibrate: Any = "auto",
         class_weight: Any = None,
         backend: str = "auto",

@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
+from .._model.chunk import Chunk
 from .._model.likelihoods import FOR_QUANTITIES
 from .._model.survival import concordance
 from .._steps.tasks import Regression, Task
@@ -47,6 +48,10 @@ class BayesianMLPRegressor(RegressorMixin, QuantityPredictions):
         learned, under a wide log-normal prior whose median is half the deviation of y.
     degrees_of_freedom : float, default=4.0
         Of the Student-t likelihood; over 2, so that it has a variance.
+    monotonic_cst : array-like of int of shape (n_features,) or dict, optional
+        For each column, 1 if the mean and the quantiles of y may only rise with it, -1 if they may
+        only fall, and 0 if it is free. A dict gives them by column name. The columns may hold
+        numbers, dates or ordered categories. Every draw obeys the rules, for every target.
     standardize : bool, default=True
         Whether to centre and scale the inputs and, unless it is a count, y.
     hidden_layer_sizes, activation, prior, sampler, metric, n_chains, n_warmup, n_draws
@@ -116,6 +121,7 @@ class BayesianMLPRegressor(RegressorMixin, QuantityPredictions):
         robust_inputs: Any = "auto",
         curves: Any = "auto",
         skip_path: Any = "auto",
+        monotonic_cst: Any = None,
         calibrate: Any = "auto",
         backend: str = "auto",
         device: Any = "cpu",
@@ -163,6 +169,13 @@ class BayesianMLPRegressor(RegressorMixin, QuantityPredictions):
         mean, aleatoric, epistemic = np.moveaxis(self._moments(X), -1, 0)
         return mean, np.sqrt(aleatoric + epistemic)
 
+    def _predicted_draws(self, likelihood: Any, chunk: Chunk) -> np.ndarray:
+        return likelihood.means(chunk)
+
+    @property
+    def _output_names(self) -> list[str]:
+        return [f"mean of {name}" for name in self._target_names] or ["mean prediction"]
+
     def _moments(self, X: Any) -> np.ndarray:
         return self._predict_with(X, lambda likelihood, chunk: likelihood.moments(chunk))
 
@@ -207,9 +220,7 @@ class BayesianMLPRegressor(RegressorMixin, QuantityPredictions):
         -------
         ndarray of shape (n_draws, n_rows) or (n_draws, n_rows, n_targets)
         """
-        return np.moveaxis(
-            self._predict_with(X, lambda likelihood, chunk: likelihood.means(chunk)), -1, 0
-        )
+        return np.moveaxis(self._predict_with(X, self._predicted_draws), -1, 0)
 
     def predict_uncertainty(self, X: Any) -> pd.DataFrame:
         """Split the variance of each prediction by its source.

@@ -86,6 +86,9 @@ class BayesianMLPSurvival(QuantityPredictions):
     likelihood : {"auto", "learned", "lognormal", "gaussian"}, default="auto"
         "auto" is "learned", which learns the shape of the times. "lognormal" is an accelerated
         failure time model.
+    monotonic_cst : array-like of int of shape (n_features,) or dict, optional
+        For each column, 1 if the risk may only rise with it, so that times shorten and curves
+        fall; -1 if the risk may only fall; and 0 if it is free. A dict gives them by column name.
     varying_noise, standardize
         As for `BayesianMLPRegressor`.
     hidden_layer_sizes, activation, prior, sampler, metric, n_chains, n_warmup, n_draws
@@ -132,6 +135,7 @@ class BayesianMLPSurvival(QuantityPredictions):
         robust_inputs: Any = "auto",
         curves: Any = "auto",
         skip_path: Any = "auto",
+        monotonic_cst: Any = None,
         calibrate: Any = "auto",
         backend: str = "auto",
         device: Any = "cpu",
@@ -159,6 +163,13 @@ class BayesianMLPSurvival(QuantityPredictions):
 
     def _grid(self, times: Any) -> np.ndarray:
         return _read_grid(times, self._likelihoods[0].censoring)
+
+    def _predicted_draws(self, likelihood: Any, chunk: Chunk) -> np.ndarray:
+        return _risks(likelihood, chunk)
+
+    @property
+    def _output_names(self) -> list[str]:
+        return ["risk"]
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict a risk, which is higher where the event is likely to come sooner.
@@ -188,7 +199,7 @@ class BayesianMLPSurvival(QuantityPredictions):
         -------
         ndarray of shape (n_draws, n_rows)
         """
-        return self._predict_with(X, _risks).T
+        return self._predict_with(X, self._predicted_draws).T
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return Harrell's concordance.

@@ -1,7 +1,8 @@
 """What every fit can do: predict by averaging over sets of weights."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._model.heads import Head
 from .._model.likelihoods import Likelihood
 from .._model.model import Network, output_chunks, shifted
 from .._model.perceptron import Perceptron
-from .._model.sets import NEW_SET, OneValuedSets, new_intercepts
+from .._model.sets import NEW_SET, OneValuedSets, Sets, new_intercepts
 from .._tables.encoder import Encoder
 from .unseen import Unseen
 
@@ -63,12 +64,20 @@ class Predictor:
 
         With several targets, the result is (rows, targets, ...).
         """
+        return self.predict_jointly(table, partial(self._of_each, reduce), rng)
 
-        def of_each(by_head: list[Chunk]) -> np.ndarray:
-            values = list(map(reduce, self.likelihoods, by_head))
-            return values[0] if len(values) == 1 else np.stack(values, axis=1)
+    def predict_block(
+        self, block: np.ndarray, reduce: Callable[[Any, Chunk], np.ndarray]
+    ) -> np.ndarray:
+        """As `predict`, for rows that the encoder has read."""
+        blocks = [(slice(0, len(block)), block)]
+        return self._predict_blocks(blocks, len(block), partial(self._of_each, reduce), None)
 
-        return self.predict_jointly(table, of_each, rng)
+    def _of_each(
+        self, reduce: Callable[[Any, Chunk], np.ndarray], by_head: list[Chunk]
+    ) -> np.ndarray:
+        values = list(map(reduce, self.likelihoods, by_head))
+        return values[0] if len(values) == 1 else np.stack(values, axis=1)
 
     def predict_jointly(
         self,
@@ -77,19 +86,28 @@ class Predictor:
         rng: np.random.Generator | None = None,
     ) -> np.ndarray:
         """Here `reduce` takes all the heads' chunks. `rng` is for a random sample."""
+        return self._predict_blocks(self.encoder.checked_blocks(table), table.shape[0], reduce, rng)
+
+    def _predict_blocks(
+        self,
+        blocks: Iterable[tuple[slice, np.ndarray]],
+        n_rows: int,
+        reduce: Callable[[list[Chunk]], np.ndarray],
+        rng: np.random.Generator | None,
+    ) -> np.ndarray:
         result, pairs = np.empty(0), [(head, head.parameters_in(self.draws)) for head in self.heads]
         salt = rng.integers(2**63) if rng and self.network.sets else 0
-        for part, block in self.encoder.checked_blocks(table):
+        for part, block in blocks:
             for rows, outputs in self._outputs(block, rng):
                 if self.network.sets:
                     self._add_intercepts(outputs, self.encoder.cells(block[rows]), salt)
                 where = shifted(rows, part.start)
                 by_head = [head.chunk(outputs, parameters, where) for head, parameters in pairs]
-                if self.one_valued:
+                if self.one_valued and not self._rests_on_constraint(self.one_valued.sets):
                     self._recall(by_head, self.one_valued, self.encoder.cells(block[rows]))
                 values = reduce(list(map(_for_prediction, self.heads, by_head)))
                 if not where.start:
-                    result = np.empty((table.shape[0], *values.shape[1:]), values.dtype)
+                    result = np.empty((n_rows, *values.shape[1:]), values.dtype)
                 result[where] = values
         return result
 
@@ -112,18 +130,28 @@ class Predictor:
             yield rows, outputs
 
     def _add_intercepts(self, outputs: np.ndarray, cells: Cells, salt: Any) -> None:
-        """A set that the fit never saw draws its own."""
+        """A set that the fit never saw draws its own.
+
+        So does one that only a constrained column tells from others, as a row would jump from one
+        intercept to the next along that column.
+        """
         network = self.network
         assert isinstance(network, Perceptron) and self.set_scales is not None
         places, width = network.find_sets(cells), network.widths[-1]
+        places[:, [self._rests_on_constraint(sets) for sets in network.sets]] = NEW_SET
         network.add_intercepts(outputs, self.draws, places)
+        if self.encoder.signs and not salt:
+            cells = Cells(cells.coding, np.where(self.encoder.cell_signs, 0, cells.values))
         for sets, own, scales in zip(
             network.sets, places.T, self.set_scales.swapaxes(0, 1), strict=True
         ):
             if len(rows := np.flatnonzero(own == NEW_SET)):
                 keys = sets.keys_of(cells[rows]) ^ np.uint64(salt)
-                drawn = new_intercepts(keys, len(self.draws), width)
+                drawn = new_intercepts(keys, self._numbers, width)
                 outputs[:, :width, rows] += scales[..., None] * drawn
+
+    def _rests_on_constraint(self, sets: Sets) -> bool:
+        return bool(self.encoder.cell_signs[sets.cells].any())
 
     def _recall(self, by_head: list[Chunk], known: OneValuedSets, cells: Cells) -> None:
         """Rows of a set whose y is known are given that y, in place."""

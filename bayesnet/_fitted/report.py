@@ -102,16 +102,30 @@ def _sets(fit: PosteriorFit) -> list[str]:
             f"Rows that agree in {shared} share an intercept. There are {len(sets):,} such sets, "
             f"and their intercepts have a learned deviation of {scale:.2g}."
         )
-        if len(sets.keys) < len(sets):
+        if encoder.cell_signs[sets.cells].any():
+            notes[-1] += (
+                " Predictions take each for new, as its intercept could break a constraint."
+            )
+        elif len(sets.keys) < len(sets):
             notes[-1] += (
                 f" This compact model takes {len(sets) - len(sets.keys):,} of them for new."
             )
     if known := fit.setup.one_valued:
         notes.append(
             f"Rows that agree in {', '.join(encoder.names_of(known.sets.cells))} have the same y. "
-            f"So each of the {len(known.sets):,} such sets counts as one observation, and a "
-            "further row of a known set is predicted to have its y."
+            f"So each of the {len(known.sets):,} such sets counts as one observation."
         )
+        if not encoder.cell_signs[known.sets.cells].any():
+            notes[-1] += " A further row of a known set is predicted to have its y."
+    return notes
+
+
+def _constraints(fit: PosteriorFit) -> list[str]:
+    encoder, notes = fit.setup.encoder, []
+    for sign, word in ((1, "rise"), (-1, "fall")):
+        pairs = zip(encoder.column_names, encoder.signs, strict=False)
+        if names := [name for name, own in pairs if own == sign]:
+            notes.append(f"By monotonic_cst, predictions may only {word} with {', '.join(names)}.")
     return notes
 
 
@@ -158,7 +172,12 @@ def summarize(fit: PosteriorFit, title: str) -> Summary:
     if not (columns := _column_table(fit)).empty:
         tables["Leading columns"] = columns
     notes = (
-        health.notes() + _flagged_rows(fit.loo) + _sets(fit) + _adjustments(fit) + _minibatches(fit)
+        health.notes()
+        + _flagged_rows(fit.loo)
+        + _constraints(fit)
+        + _sets(fit)
+        + _adjustments(fit)
+        + _minibatches(fit)
     )
     heading = f"{title}: {describe_run(fit.run, fit.setup.plan.sampler)}"
     heading += f". Network: {_describe_network(fit.setup.model.network)}"

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._memory import SAMPLED_ROWS
-from .._model.coding import UNKNOWN, Cells, Coding
+from .._model.coding import UNKNOWN, Cells
 from .._model.data import Data, repeats_of
 from .._model.hashing import as_shares, mixed
 from .._model.model import Network
@@ -90,7 +90,8 @@ class Unseen:
         """
         coding, known = encoder.coding, encoder.cells(block).values
         values = np.repeat(known[None], len(draws), axis=0)
-        self._fill_numbers(values, np.isnan(block[:, self.cells]), numbers, rng)
+        is_monotone, is_gap = encoder.cell_signs != 0, np.isnan(block[:, self.cells])
+        self._fill_numbers(values, is_gap, is_monotone[self.cells], numbers, rng)
         self._doubt_flags(encoder, values, numbers)
         used = [cell for cell in coding.categorical if not encoder.is_ignored[cell]]
         for cell in used:
@@ -104,24 +105,32 @@ class Unseen:
             outputs[..., ~is_new] = network.outputs(draws, Cells(coding, values[:, ~is_new]))
         if is_new.any():
             own = values[:, is_new], block[is_new]
-            outputs[..., is_new] = _of_new_categories(coding, used, network, draws, numbers, *own)
+            outputs[..., is_new] = _of_new_categories(encoder, used, network, draws, numbers, *own)
         return outputs
 
     def _fill_numbers(
         self,
         values: np.ndarray,
         is_gap: np.ndarray,
+        is_monotone: np.ndarray,
         numbers: np.ndarray,
         rng: np.random.Generator | None,
     ) -> None:
-        """Draw each gap given the row's other numbers, into (draws, rows, cells) `values`."""
+        """Draw each gap given the row's other numbers, into (draws, rows, cells) `values`.
+
+        A constrained column has no say in that, or it could move the outputs through the gap.
+        """
         if not is_gap.any():
             return
         n_related, levels = len(self.precision), self._levels
-        scores = self._scores(values[0][:, self.cells[:n_related]]) * ~is_gap[:, :n_related]
+        is_given = ~(is_gap | is_monotone)[:, :n_related]
+        scores = self._scores(values[0][:, self.cells[:n_related]]) * is_given
         patterns, which = np.unique(is_gap, axis=0, return_inverse=True)
         for index, pattern in enumerate(patterns):
-            rows, gaps = np.flatnonzero(which.ravel() == index), np.flatnonzero(pattern)
+            rows, gaps = (
+                np.flatnonzero(which.ravel() == index),
+                np.flatnonzero(pattern | is_monotone),
+            )
             drawn = special.ndtri(_even_levels(numbers, len(rows), self.cells[gaps], rng))
             if len(related := gaps[gaps < n_related]):
                 covariance = np.linalg.inv(self.precision[np.ix_(related, related)].astype(float))
@@ -130,6 +139,8 @@ class Unseen:
                 root, own = np.linalg.cholesky(covariance), drawn[..., : len(related)]
                 own[:] = means + np.einsum("gk,drk->drg", root, own)
             for gap, each in zip(gaps, np.moveaxis(drawn, 2, 0), strict=True):
+                if not pattern[gap]:
+                    continue
                 # A gap goes this share of the way from its usual filling to the value drawn.
                 cell, doubt = self.cells[gap], 1 - self.n_gaps[gap] / _ENOUGH_GAPS
                 filled = np.interp(each, levels, self.quantiles[gap])
@@ -161,7 +172,7 @@ def _count_gaps(encoder: Encoder, data: Data) -> np.ndarray:
 
 
 def _of_new_categories(
-    coding: Coding,
+    encoder: Encoder,
     used: list[int],
     network: Network,
     draws: np.ndarray,
@@ -172,9 +183,11 @@ def _of_new_categories(
     """A new category is one more from the population of the known ones.
 
     The blend has the mean of their outputs, and the spread of a Student-t prediction from them.
+    Their contrast could fall where each of them rises, so it is taken with any constrained columns
+    at their typical values.
     """
     fewest, chance = np.full(len(block), np.inf), np.empty((len(draws), len(block)))
-    picks = []
+    coding, picks = encoder.coding, []
     for cell in used:
         rows, count = np.flatnonzero(block[:, cell] < UNKNOWN), coding.counts[cell]
         keys = mixed(mixed((-block[rows, cell]).astype(np.uint64)) + np.uint64(cell))
@@ -191,8 +204,12 @@ def _of_new_categories(
     for index, sign in enumerate(_CONTRAST):
         for rows, cell, known in picks:
             values[:, rows, cell] = known[index]
-        share = 1 / len(_CONTRAST) + sign * contrast
-        blend += share[:, None] * network.outputs(draws, Cells(coding, values))
+        own = contrasted = network.outputs(draws, Cells(coding, values))
+        if encoder.signs:
+            typical = encoder.cells(np.full((1, block.shape[1]), np.nan)).values
+            held = np.where(encoder.cell_signs, typical, values)
+            contrasted = network.outputs(draws, Cells(coding, held))
+        blend += own / len(_CONTRAST) + sign * contrast[:, None] * contrasted
     return blend
 
 

@@ -146,11 +146,16 @@ def sample_by_weight(weights: np.ndarray, count: int) -> tuple[np.ndarray, np.nd
     rows = np.flatnonzero(weights)
     if len(rows) <= count:
         return rows, weights[rows]
+    rows, times = np.unique(draw_by_weight(weights, count), return_counts=True)
+    return rows, times * 1.0
+
+
+def draw_by_weight(weights: np.ndarray, count: int) -> np.ndarray:
+    """Exactly `count` rows, each about as often as its weight says, and the same at every call."""
+    rows = np.flatnonzero(weights)
     shuffled = rows[np.argsort(mixed(np.arange(len(rows), dtype=np.uint64)))]
     ends = np.cumsum(weights[shuffled])
-    drawn = shuffled[np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])]
-    rows, times = np.unique(drawn, return_counts=True)
-    return rows, times * 1.0
+    return shuffled[np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])]
 
 
 def evenly_spaced(weights: np.ndarray, count: int) -> np.ndarray:

@@ -98,9 +98,11 @@ def build_basis(
     curves: bool,
     is_regression: bool,
     most_bins: Bins,
+    is_monotone: np.ndarray,
     is_default: bool,
     sets: Sets | None,
 ) -> Basis:
+    """No feature of a cell that `is_monotone` ever falls."""
     coding = data.coding
     rows = sample_rows(data.row_weights, len(coding.counts))
     numeric = np.flatnonzero(coding.counts == 0)
@@ -119,7 +121,10 @@ def build_basis(
     cells = {cell: _of_categories(coding, cell, robust) for cell in coding.categorical}
     inputs = {}
     for cell, bulk, shaped, flag in zip(numeric.tolist(), bulks, has_shape, is_flag, strict=True):
-        each = _numeric(bulk, n_bins, robust) if shaped else _linear(bulk, flag, robust)
+        if shaped:
+            each = (_rising if is_monotone[cell] else _numeric)(bulk, n_bins, robust)
+        else:
+            each = _linear(bulk, flag, robust)
         each = _with_free_levels(each) if is_regression else each
         each = _tamed(each) if robust else each
         if is_default and each.tails and bulk.is_heavy_tailed:
@@ -137,7 +142,8 @@ def build_basis(
         )
         for (cell, each), jumps in zip(continuous.items(), all_jumps, strict=True):
             each = _with_jumps(each, jumps)
-            inputs[cell] = _with_waves(each) if is_regression and each.curve else each
+            has_waves = is_regression and each.curve and not is_monotone[cell]
+            inputs[cell] = _with_waves(each) if has_waves else each
     cells |= {cell: _of_input(each) for cell, each in inputs.items()}
     return _assemble([cells[cell] for cell in sorted(cells)], robust)
 
@@ -273,6 +279,22 @@ def _numeric(bulk: Bulk, n_bins: int, robust: bool) -> _Input:
         bulk = replace(bulk, is_code=np.zeros_like(bulk.is_code))
     described = _Input(bulk, knots, _reaches(bulk, robust), np.append(knots, 1))
     return _with_curve(_made_robust(described) if needs_care else described, edges)
+
+
+def _rising(bulk: Bulk, n_bins: int, robust: bool) -> _Input:
+    """Its curve has the plain ramps. A code counts as a stray, with a step that leads to it."""
+    codes = bulk.values[bulk.is_code] if robust else np.empty(0)
+    given = _numeric(replace(bulk, is_code=np.zeros_like(bulk.is_code)), n_bins, robust)
+    if given.curve:
+        ramps = [
+            given.feature((given.knots.clip(low, high) - low) / (high - low))
+            for low, high in pairwise(_bin_edges(bulk, n_bins))
+        ]
+        size = (_CURVE_VARIANCE / sum(given.covariance(each, each) for each in ramps)) ** 0.5
+        given = replace(given, curve=[size * each for each in ramps])
+    given = _on_more_knots(given, codes)
+    steps = [given.knots > code if code < bulk.limits[0] else given.knots >= code for code in codes]
+    return replace(given, tails=[*given.tails, *(given.feature(1.0 * each) for each in steps)])
 
 
 def _bin_edges(bulk: Bulk, n_bins: int) -> np.ndarray:

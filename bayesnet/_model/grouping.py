@@ -32,6 +32,21 @@ class Grouping(NamedTuple):
     with_intercepts: tuple[Sets, ...] = ()
     one_valued: OneValuedSets | None = None
 
+    def named_without(self, is_avoided: np.ndarray, data: Data) -> "Grouping":
+        """The same sets. Where their other cells tell them apart, these play no part in that."""
+
+        def renamed(sets: Sets) -> Sets:
+            cells = sets.cells[~is_avoided[sets.cells]]
+            return fewer if len(cells) and len(fewer := Sets.of(data, cells)) == len(sets) else sets
+
+        known = self.one_valued
+        if known:
+            sets, y = renamed(known.sets), np.empty_like(known.y)
+            rows = data.take(np.flatnonzero(data.row_weights))
+            y[sets.find_all(rows)] = known.y[known.sets.find_all(rows)]
+            known = OneValuedSets(sets, y)
+        return Grouping(tuple(map(renamed, self.with_intercepts)), known)
+
 
 def find_grouping(
     data: Data, repeats: Repeats, least_varied: float, cell_columns: np.ndarray

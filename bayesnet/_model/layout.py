@@ -107,6 +107,9 @@ class TensorPrior:
     pooled_with: Tensor | None = None  # whose "input" multipliers it shares
     # The role of the first layer's multipliers, one for each column, that serve as its gate.
     gated_by: str | None = None
+    # If not empty, (rows, columns). Where this is not NaN, a weight is this times its scale times a
+    # rectified standard normal value; see `monotone.py`.
+    signs: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
 
     @property
     def switch(self) -> str | None:
@@ -143,6 +146,7 @@ class Block:
     links: dict[str, int]  # role: offset of its multipliers
     directions: np.ndarray
     torch_prior: TorchPrior | None = None
+    signs: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
 
     @property
     def rows(self) -> int:
@@ -155,6 +159,11 @@ class Block:
     @property
     def span(self) -> slice:
         return slice(self.offset, self.offset + self.rows * self.columns)
+
+    @property
+    def has_free_row(self) -> np.ndarray:
+        """For each row, whether its weights may have either sign."""
+        return np.isnan(self.signs).all(axis=1) if self.signs.size else np.ones(self.rows, bool)
 
     def members(self, role: str) -> np.ndarray:
         """Each weight's multiplier, as indices that broadcast to (rows, columns)."""
@@ -222,7 +231,7 @@ def build_layout(priors: Sequence[tuple[Tensor, TensorPrior]], input_groups: np.
         if prior.groups is not None:
             groups = prior.groups
         wanted += [(hyperprior, len(blocks), role) for role, hyperprior in prior.factors.items()]
-        extras = prior.directions, prior.torch_prior
+        extras = prior.directions, prior.torch_prior, prior.signs
         blocks.append(Block(tensor, offset, prior.scale, prior.centered, groups, {}, *extras))
         offset = blocks[-1].span.stop
 

@@ -38,6 +38,7 @@ class Placement(NamedTuple):
     n_skipping: int
     n_additive: int
     intercepts: list[tuple[int, int]]  # each matrix's offset, and its sets
+    n_paired: int
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,11 @@ class Perceptron:
     skips: bool = False  # whether the basis's features also go straight to the outputs
     n_noise_outputs: int = 0  # that they make as well
     sets: tuple[Sets, ...] = ()  # of rows, which have intercepts. It needs a basis too.
+    n_paired: int = 0  # of the first hidden layer's units; see `monotone.py`
 
     @cached_property
     def layers(self) -> Layers:
-        return Layers(self.widths, self.activation, self.fit_intercept, self.basis)
+        return Layers(self.widths, self.activation, self.fit_intercept, self.basis, self.n_paired)
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -131,7 +133,13 @@ class Perceptron:
         n_skipping = self.widths[-1] if self.skips else 0
         intercepts = [(at[t.name], t.rows) for term in self.intercepts for t in term.tensors]
         return Placement(
-            n_weights, layers, self._patches(at), n_skipping, self.n_noise_outputs, intercepts
+            n_weights,
+            layers,
+            self._patches(at),
+            n_skipping,
+            self.n_noise_outputs,
+            intercepts,
+            self.n_paired,
         )
 
     def _patches(self, offsets: dict[str, int]) -> list[tuple[int, int, int, int, int]]:

@@ -82,18 +82,18 @@ class OneValuedSets:
         return replace(self, sets=sets, y=y)
 
 
-def new_intercepts(keys: np.ndarray, n_draws: int, n_outputs: int) -> np.ndarray:
+def new_intercepts(keys: np.ndarray, numbers: np.ndarray, n_outputs: int) -> np.ndarray:
     """Standard normal values, as (draws, outputs, keys), which depend on nothing else.
 
-    Each 32 draws take one value from each of 32 equally likely strata, which keeps the mean
-    prediction steady.
+    `numbers` tells the draws apart. Each 32 of them take one value from each of 32 equally likely
+    strata, which keeps the mean prediction steady.
     """
-    n_blocks = -(-n_draws // _STRATA)
-    salts = mixed(np.arange(n_blocks * n_outputs, dtype=np.uint64)).reshape(n_blocks, 1, -1, 1)
-    bits = mixed(keys ^ salts)
+    blocks, block_of = np.unique(numbers // _STRATA, return_inverse=True)
+    salts = mixed((blocks[:, None] * n_outputs + np.arange(n_outputs)).astype(np.uint64))
+    bits = mixed(keys ^ salts[..., None])
     stride, start, within = (
-        (bits >> np.uint64(8 * i)).astype(np.int16) % _STRATA for i in range(3)
+        ((bits >> np.uint64(8 * i)).astype(np.int16) % _STRATA)[block_of] for i in range(3)
     )
     # An odd stride visits every stratum once.
-    strata = (start + (stride | 1) * np.arange(_STRATA, dtype=np.int16)[:, None, None]) % _STRATA
-    return _SCORES[strata * _STRATA + within].reshape(-1, n_outputs, len(keys))[:n_draws]
+    strata = (start + (stride | 1) * (numbers % _STRATA).astype(np.int16)[:, None, None]) % _STRATA
+    return _SCORES[strata * _STRATA + within]

@@ -44,7 +44,8 @@ class PriorChoice(Protocol):
     def pools(self) -> np.ndarray | None:
         """For each input, which learned scale its direct effect has, if they are learned.
 
-        All numbers have the first. Each column of many categories has one of its own.
+        All numbers have the first. A column of many categories has one of its own, as does one
+        that is constrained.
         """
 
     @property
@@ -104,6 +105,7 @@ class Layers(Term):
     activation: str
     has_biases: bool
     basis: Basis | None
+    n_paired: int  # the first units, which give maxima and minima in pairs
 
     @property
     def stack(self) -> list[Tensor]:
@@ -159,6 +161,12 @@ class Layers(Term):
         for tensor in rest:
             if tensor.is_bias:
                 values = values + matrices[tensor.name]
+            elif tensor.layer == 1 and self.n_paired:
+                one, other = (values[..., start : self.n_paired : 2] for start in (0, 1))
+                excess = activate(one - other)
+                pairs = torch.stack([other + excess, one - excess], -1).flatten(-2)
+                units = torch.cat([pairs, activate(values[..., self.n_paired :])], -1)
+                values = units @ matrices[tensor.name]
             else:
                 values = activate(values) @ matrices[tensor.name]
         return values
@@ -202,7 +210,8 @@ class SkipPath(LinearTerm):
         if choice.pools is None:
             return prior
         if tensor.features is Features.CURVE:
-            return TensorPrior(prior.scale, pooled=True, pooled_with=self.tensors[0])
+            groups = choice.pools[self.basis.curve_inputs]
+            return TensorPrior(prior.scale, groups=groups, pooled_with=self.tensors[0])
         if tensor.features is Features.MAIN:
             return TensorPrior(prior.scale, {"input": _POOLING}, groups=choice.pools)
         return replace(prior, factors={"input": _POOLING})

@@ -48,6 +48,7 @@ class Arguments:
     n_jobs: Annotated[int | None, Bearing.CONTROL]
     random_state: Annotated[Any, Bearing.CONTROL]
     verbose: Annotated[int, Bearing.CONTROL]
+    monotonic_cst: Annotated[Any, Bearing.MODEL] = None
     # Only one of the two estimators has each of these.
     class_weight: Annotated[Any, Bearing.TARGETS] = None
     link: Annotated[str, Bearing.MODEL] = ""
@@ -91,7 +92,9 @@ def names_of(*bearings: Bearing) -> list[str]:
     return [field.name for field in given if get_args(field.type)[1] in bearings]
 
 
-_SPELLED = names_of(Bearing.MODEL, Bearing.DRAWS)
+# Constraints are compared as the encoder has them, by column.
+SPELLED_MODEL = [name for name in names_of(Bearing.MODEL) if name != "monotonic_cst"]
+_SPELLED = [name for name in names_of(Bearing.MODEL, Bearing.DRAWS) if name != "monotonic_cst"]
 
 
 def _spell(value: Any) -> str:

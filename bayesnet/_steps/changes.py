@@ -9,7 +9,7 @@ from .._fitted.setup import Setup
 from .._model.layout import Layout
 from .._model.model import Model, Network
 from .._model.perceptron import Perceptron
-from .arguments import Bearing, names_of
+from .arguments import SPELLED_MODEL
 
 
 def first_change(earlier: Setup, now: Setup) -> str | None:
@@ -22,9 +22,10 @@ def first_change(earlier: Setup, now: Setup) -> str | None:
     def as_spelled(*names: str) -> bool:
         return all(earlier.given.arguments.get(n) == now.given.arguments[n] for n in names)
 
-    before, after, same_model = earlier.model, now.model, as_spelled(*names_of(Bearing.MODEL))
+    before, after, same_model = earlier.model, now.model, as_spelled(*SPELLED_MODEL)
     # Each test may rely on those before it.
     tests = {
+        "monotonic_cst": lambda: earlier.encoder.signs == now.encoder.signs,
         "X": lambda: earlier.given.table_digest == now.given.table_digest,
         "y or the weights": lambda: earlier.given.targets_digest == now.given.targets_digest,
         "standardize": lambda: earlier.standardize == now.standardize,

@@ -14,15 +14,22 @@ from .._model.likelihoods import Likelihood
 from .._model.repeats import Repeats
 from .architecture import Architecture
 from .arguments import Arguments
+from .contradictions import contradictions
 from .leaving_out import FEWEST_DRAWS, as_seen, leave_out, skipped
 from .repetition import have_grown, noise_correlation, overstated_evidence
+from .tasks import Task
 
 # If chains disagree more after a shorter warm-up, a misfit may only be the run's own fault.
 _LARGEST_RHAT, _ENOUGH_WARMUP = 1.5, 50
 
 
 def criticize(
-    arguments: Arguments, fit: PosteriorFit, data: Data, shares: np.ndarray, repeats: Repeats
+    arguments: Arguments,
+    fit: PosteriorFit,
+    task: Task,
+    data: Data,
+    shares: np.ndarray,
+    repeats: Repeats,
 ) -> PosteriorFit:
     setup, draws, wanted = fit.setup, fit.run.draws, arguments.calibrate
     model, encoder = setup.model, setup.encoder
@@ -50,6 +57,8 @@ def criticize(
         correlation = _target_correlation(fit.predictor.likelihoods, left_out)
     problems = overstated + setup.by_target([each.problems() for each in model.likelihoods])
     if _can_tell(fit, left_out[0]):
+        if encoder.signs:
+            problems += setup.by_target(contradictions(setup, draws, data, task.orientation))
         problems += setup.by_target([check.problems for check in checks])
     return replace(
         fit, check=Check(_figures(setup, checks), problems), target_correlation=correlation

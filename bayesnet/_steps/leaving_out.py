@@ -78,12 +78,14 @@ def leave_out(
     return _by_head(rows, chunks, importance_shares(ratios)[units], worth, is_exact=is_exact)
 
 
-def as_seen(model: Model, draws: np.ndarray, data: Data) -> list[LeftOut]:
+def as_seen(
+    model: Model, draws: np.ndarray, data: Data, fewest: int = _FEWEST_ROWS
+) -> list[LeftOut]:
     """Training rows with the fit's own predictions, which are computed only if they are read."""
     draws = _thinned(draws, FEWEST_DRAWS)
     n_draws = draws[..., 0].size
     most = model.likelihood.judged_values // max(n_draws, data.values.shape[1])
-    chosen, weights = sample_by_weight(data.row_weights, max(most, _FEWEST_ROWS))
+    chosen, weights = sample_by_weight(data.row_weights, max(most, fewest))
     rows = data.take(chosen)
     chunks = cache(partial(_chunks_of, model, draws, rows))
     shares = np.broadcast_to(np.float32(1 / n_draws), (len(rows), n_draws))

@@ -18,12 +18,14 @@ from .._model.grouping import Grouping, find_grouping, with_traits_filled
 from .._model.heads import heads_of
 from .._model.likelihoods import Likelihood
 from .._model.model import Model, Network, count_weights
+from .._model.monotone import with_pairs
 from .._model.perceptron import Perceptron
 from .._model.repeats import Repeats
 from .._model.sets import Sets
 from .._model.terms import ACTIVATIONS
 from .._options import check_choice, check_count
 from .._tables.encoder import Encoder
+from .._tables.monotonic import with_constraints
 from ..priors._applying import apply_prior
 from ..priors._base import Inputs
 from ..samplers._metrics import LARGEST_FULL_MATRIX
@@ -100,12 +102,17 @@ class _Builder:
         if self._is_whole:
             data = with_traits_filled(data, encoder.cell_columns, encoder.flagged)
         likelihoods = self.task.likelihoods(arguments, architecture, data)
+        if encoder.signs:
+            self._require_order(likelihoods)
+            likelihoods = [replace(each, is_monotone=True) for each in likelihoods]
         repeats = Repeats.of(data)
         grouping = (
             find_grouping(data, repeats, likelihoods[0].least_varied, encoder.cell_columns)
             if self._is_whole
             else Grouping()
         )
+        if encoder.signs:
+            grouping = grouping.named_without(encoder.cell_signs != 0, data)
         setup = Setup(
             given=self.given,
             plan=self.plan,
@@ -117,6 +124,20 @@ class _Builder:
             target_names=self.task.names,
         )
         return setup, data, repeats
+
+    def _require_order(self, likelihoods: list[Likelihood]) -> None:
+        if self.arguments.network is not None:
+            cause = "network= is a module whose layers it cannot see. Use hidden_layer_sizes"
+        elif self.architecture.activation == "gelu" and self.architecture.is_deep:
+            cause = "activation='gelu' falls in places. Use 'smooth_relu'"
+        elif not self.task.is_regression and (count := likelihoods[0].n_outputs) > 1:
+            cause = (
+                f"y has {count} classes, whose probabilities cannot all rise. Fit one class "
+                "against the rest, or give ordered classes to a regressor as numbers"
+            )
+        else:
+            return
+        raise ValueError(f"monotonic_cst cannot be kept, as {cause}, or leave it out.")
 
     def _network(
         self, encoder: Encoder, data: Data, sets: tuple[Sets, ...], likelihoods: list[Likelihood]
@@ -134,6 +155,8 @@ class _Builder:
             sum(each.n_outputs for each in likelihoods),
         )
         network = build_perceptron(*widths, architecture.activation, arguments.fit_intercept)
+        if encoder.signs:
+            network = with_pairs(network)
         if not (architecture.needs_basis or n_noise_outputs or _look_ups_pay(encoder)):
             return network
         basis = build_basis(
@@ -143,6 +166,7 @@ class _Builder:
             architecture.curves,
             self.task.is_regression,
             sizes.bins,
+            is_monotone=encoder.cell_signs != 0,
             is_default=self._is_whole,
             sets=sets[-1] if sets else None,
         )
@@ -181,6 +205,7 @@ class _Builder:
             # Two categories make one difference, which leaves nothing to pool.
             has_many_levels=(data.coding.counts > 2).repeat(data.coding.widths),
             n_targets=len(likelihoods),
+            signs=self.task.orientation * encoder.cell_signs.repeat(data.coding.widths),
         )
         heads = heads_of(likelihoods, n_weights)
         layout = apply_prior(self.arguments.prior, network, heads, rows_to_keep(data), inputs)
@@ -189,6 +214,7 @@ class _Builder:
 
 def set_up(arguments: Arguments, table: Any, task: Task) -> tuple[Setup, Data, Repeats]:
     survey = Encoder.survey(table, task.is_counted)
+    survey = with_constraints(survey, table, task.is_counted, arguments.monotonic_cst)
     plan = plan_fit(arguments, task, len(survey.counts))
     raw = RawTable.read(table, survey)
     targets_digest = task.digest()

@@ -51,6 +51,7 @@ class Task(ABC):
     """A kind of target, and what was observed of it."""
 
     is_regression: ClassVar[bool]
+    orientation: ClassVar[int] = 1  # -1 if what is predicted falls as the network's outputs rise
 
     responses: tuple[Response, ...]  # one for each target
     given_weights: np.ndarray  # sample_weight times class_weight, by which files know them
@@ -245,6 +246,8 @@ def _of_quantities(kind: type[Quantities], response: Response, options: NoiseOpt
 
 
 class Survival(Regression):
+    orientation = -1  # Risk is higher where times are shorter.
+
     @classmethod
     def read(cls, y: Any, sample_weight: Any, n_rows: int, likelihood: Any) -> Self:
         weights = read_weights(sample_weight, n_rows)

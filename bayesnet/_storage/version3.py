@@ -36,7 +36,9 @@ def upgrade_run(run: Document) -> Document:
 
 
 def upgrade_setup(setup: Document) -> Document:
+    blocks = [block | {"signs": np.empty(0, np.float32)} for block in setup["prior"]["blocks"]]
     return _upgrade_parts(setup) | {
+        "prior": setup["prior"] | {"blocks": blocks},
         "most_gradients": min(setup["most_gradients"], MOST_GRADIENTS),
         "shortens_trajectories": math.isfinite(setup["most_gradients"]),
         "weight_factor": 1.0,
@@ -47,7 +49,7 @@ def upgrade_setup(setup: Document) -> Document:
 
 
 def _upgrade_parts(fit: Document) -> Document:
-    network = fit["network"] | {"sets": []}
+    network = fit["network"] | {"sets": [], "n_paired": 0}
     network["n_noise_outputs"] = int(network.get("varies_noise", False))
     if network.get("basis"):
         network["basis"] = network["basis"] | dict.fromkeys(
@@ -57,6 +59,7 @@ def _upgrade_parts(fit: Document) -> Document:
         "holds_both_bounds": True,
         "censoring": None,
         "is_coupled": False,
+        "is_monotone": False,
     }
-    encoder = fit["encoder"] | {"ranges": None}
+    encoder = fit["encoder"] | {"ranges": None, "signs": []}
     return fit | {"encoder": encoder, "network": network, "likelihoods": [likelihood]}

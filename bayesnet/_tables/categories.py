@@ -30,7 +30,7 @@ class Categories(Reader):
         codes, labels = read_labels(column)
         counts = np.bincount(codes[is_counted], minlength=len(labels))
         found = distinct_categories(labels, counts, column.name)
-        order = _declared_order(column)
+        order = declared_order(column)
         # Two levels have no order that their own inputs lack.
         return cls(tuple(found), order if len(order) > 2 and len(found) > 1 else ())
 
@@ -88,6 +88,38 @@ class Categories(Reader):
         return column.iloc[chosen], column.iloc[chosen].to_numpy(object)
 
 
+@dataclass(frozen=True)
+class Ranks(Reader):
+    """Ordered categories as one number. Any other label is a gap."""
+
+    kind = "ranks"
+
+    order: tuple[str, ...]
+
+    def stored(self) -> dict[str, Any]:
+        return {"kind": self.kind, "order": list(self.order)}
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> Self:
+        return cls(tuple(stored["order"]))
+
+    @cached_property
+    def _categories(self) -> Categories:
+        return Categories(self.order, self.order)
+
+    def input_names(self, column: str) -> list[str]:
+        return self._categories.input_names(column)[-1:]
+
+    def read(self, column: pd.Series) -> np.ndarray:
+        return self._categories.read(column)[:, 1:]
+
+    def check(self, column: pd.Series) -> None:
+        self._categories.check(column)
+
+    def grid(self, column: pd.Series, resolution: int) -> tuple[pd.Series, np.ndarray]:
+        return self._categories.grid(column, resolution)
+
+
 def _new_code(label: str) -> int:
     """Forty bits, which a float holds exactly and standardising leaves alone."""
     if not label:
@@ -96,7 +128,7 @@ def _new_code(label: str) -> int:
     return UNKNOWN - 1 - int.from_bytes(digest[:5])
 
 
-def _declared_order(column: pd.Series) -> tuple[str, ...]:
+def declared_order(column: pd.Series) -> tuple[str, ...]:
     levels: Any = ()
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         levels = column.dtype.categories

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._memory import chunks, require_memory
 from .._model.coding import LARGEST_INPUT, UNKNOWN, Cells, Coding
-from .categories import Categories
+from .categories import Categories, Ranks
 from .matrices import column_names, dense_rows, feature_names, refuse_infinity
 from .ranges import are_far, ranges_of, warn_of_far_values
 from .readers import Reader
@@ -43,6 +43,7 @@ class Encoder:
     scale: np.ndarray = field(default_factory=_nothing)
     ignored: tuple[int, ...] = ()  # the inputs that never varied in training
     ranges: np.ndarray | None = None  # as `ranges_of` gives them
+    signs: tuple[int, ...] = ()  # each column's monotonic constraint, if any has one
 
     @classmethod
     def survey(cls, table: Any, is_counted: np.ndarray) -> Self:
@@ -131,6 +132,11 @@ class Encoder:
         return self.cell_columns.repeat(np.maximum(self.counts, 1))
 
     @cached_property
+    def cell_signs(self) -> np.ndarray:
+        """The flag of a constrained column's gaps is free."""
+        return np.array(self.signs or [0] * len(self.names))[self.cell_columns] * self._is_number
+
+    @cached_property
     def coding(self) -> Coding:
         return Coding(self.counts, self.fill, self.mean, self.scale)
 
@@ -207,6 +213,8 @@ class Encoder:
                 readers[index] = (
                     Categories(new.labels, own.order and new.order) if is_alike else own
                 )
+            elif isinstance(own, Ranks) and isinstance(new, Ranks):
+                readers[index] = new
         return replace(self, names=other.names, feature_names=other.feature_names, readers=readers)
 
     def training_values(self, table: Any) -> np.ndarray:
@@ -297,6 +305,8 @@ class Encoder:
         assert self.ranges is not None
         column, (low, high) = int(self.cell_columns[cell]), self.ranges[:2, cell]
         name = f"column {self.names[column]!r}"
+        if isinstance(reader := self.reader(column), Ranks):
+            return f"{name} has {reader.order[int(value)]!r}, far from the levels of the fit"
         if column in self.readers:  # A time is held as a number of days, which would mean little.
             return f"{name} has a time far {'before' if value < low else 'after'} those of the fit"
         return f"{name} has {value:.6g}, where fit saw {low:.6g} to {high:.6g}"

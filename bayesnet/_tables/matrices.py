@@ -71,6 +71,10 @@ def column_names(table: Any) -> list[Any]:
     return [name if isinstance(name, str | int) else str(name) for name in table.columns]
 
 
+def column_titles(table: Any) -> list[str]:
+    return [name if isinstance(name, str) else f"x{name}" for name in column_names(table)]
+
+
 def feature_names(table: Any) -> np.ndarray | None:
     """What scikit-learn would keep as ``feature_names_in_``."""
     blank = BaseEstimator()
@@ -89,3 +93,26 @@ def refuse_infinity(values: np.ndarray, names: Sequence[Any]) -> None:
             f"Column {names[infinite.argmax()]!r} of X contains infinity. Replace it with a finite "
             "number, or with NaN to treat it as missing."
         )
+
+
+def find_column(table: Any, column: Any) -> tuple[int, str]:
+    """A column's position and its title."""
+    given = list(table.columns) if isinstance(table, pd.DataFrame) else list(range(table.shape[1]))
+    if column in given:
+        index = given.index(column)
+    elif isinstance(column, int | np.integer) and 0 <= column < len(given):
+        index = int(column)
+    else:
+        raise ValueError(f"X has no column {column!r}. Give one of {given}, or a position.")
+    return index, column_titles(table)[index]
+
+
+def column_at(table: Any, index: int) -> pd.Series:
+    if isinstance(table, pd.DataFrame):
+        return table.iloc[:, index]
+    return pd.Series(dense_rows(table[:, [index]], slice(None))[:, 0])
+
+
+def rows_as_frame(table: Any, rows: slice | np.ndarray = slice(None)) -> pd.DataFrame:
+    is_frame = isinstance(table, pd.DataFrame)
+    return table.iloc[rows] if is_frame else pd.DataFrame(dense_rows(table, rows))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
@@ -62,3 +63,19 @@ def survival_in(model: Any, X: Any) -> tuple[Any, Any]:
             "BayesianMLPSurvival, or a pipeline or search that ends in one."
         )
     return model, X
+
+
+def in_kind_of(X: Any, frame: pd.DataFrame, estimator: Any) -> Any:
+    """Made-up rows, in the container that the estimator's transformers got X in."""
+    if isinstance(X, pd.DataFrame):
+        return frame
+    if not hasattr(X, "schema"):
+        return frame.to_numpy()
+    if not take_apart(estimator)[0] or type(X).__name__ == "RecordBatch":
+        return frame
+    import narwhals
+
+    columns = {
+        name: each.astype(object).where(each.notna(), None).tolist() for name, each in frame.items()
+    }
+    return narwhals.from_dict(columns, backend=narwhals.get_native_namespace(X)).to_native()

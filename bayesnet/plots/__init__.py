@@ -7,6 +7,7 @@ ends in one. The display keeps what it drew, and ``plot`` draws it again.
 from ._calibration import CalibrationDisplay, IntervalDisplay
 from ._columns import EffectDisplay, RelevanceDisplay
 from ._diagnostics import DiagnosticsDisplay
+from ._reasons import RowReasonsDisplay, TableReasonsDisplay
 from ._survival import SurvivalDisplay
 from ._uncertainty import UncertaintyDisplay
 
@@ -16,6 +17,8 @@ __all__ = [
     "EffectDisplay",
     "IntervalDisplay",
     "RelevanceDisplay",
+    "RowReasonsDisplay",
     "SurvivalDisplay",
+    "TableReasonsDisplay",
     "UncertaintyDisplay",
 ]

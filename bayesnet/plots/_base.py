@@ -3,9 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
-
-from ..model_selection._wrapped import take_apart
 
 try:
     from matplotlib import pyplot
@@ -23,22 +20,6 @@ class Display:
 def literal(text: Any) -> str:
     """Keep matplotlib from reading a name with dollar signs as mathematics."""
     return str(text).replace("$", r"\$")
-
-
-def in_kind_of(X: Any, frame: pd.DataFrame, estimator: Any) -> Any:
-    """Made-up rows, in the container that the estimator's transformers got X in."""
-    if isinstance(X, pd.DataFrame):
-        return frame
-    if not hasattr(X, "schema"):
-        return frame.to_numpy()
-    if not take_apart(estimator)[0] or type(X).__name__ == "RecordBatch":
-        return frame
-    import narwhals
-
-    columns = {
-        name: each.astype(object).where(each.notna(), None).tolist() for name, each in frame.items()
-    }
-    return narwhals.from_dict(columns, backend=narwhals.get_native_namespace(X)).to_native()
 
 
 def target_index(model: Any, target: Any) -> int:

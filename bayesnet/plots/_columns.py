@@ -6,15 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import is_regressor
 
 from .._model.data import evenly_spaced
 from .._options import check_count, check_number
 from .._tables.categories import Categories
-from .._tables.matrices import as_table, column_names, dense_rows
+from .._tables.matrices import as_table, column_at, find_column, rows_as_frame
 from .._tables.survey import reader_for
-from ..model_selection._wrapped import take_apart, unwrap
-from ._base import Display, in_kind_of, literal, target_index
+from ..model_selection._wrapped import in_kind_of, take_apart, unwrap
+from ._base import Display, literal, target_index
 
 _UNITS: dict[str, Any] = {"days": "D", "hours": "h", "minutes": "m", "seconds": "s"}
 _UNITS |= {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
@@ -106,12 +105,10 @@ class EffectDisplay(Display):
         check_number("coverage", coverage, below=1)
         check_count("resolution", resolution, least=2)
         table = as_table(X)
-        is_frame = isinstance(table, pd.DataFrame)
         rows = evenly_spaced(np.ones(table.shape[0]), 100)
-        index, title = _find(table, column)
-        values, shown = _grid(estimator, _column(table, index).rename(title), index, resolution)
-        varied = table.iloc[rows] if is_frame else pd.DataFrame(dense_rows(table, rows))
-        varied = varied.iloc[np.tile(np.arange(len(rows)), len(values))].reset_index(drop=True)
+        index, title = find_column(table, column)
+        values, shown = _grid(estimator, column_at(table, index).rename(title), index, resolution)
+        varied = rows_as_frame(table, np.tile(rows, len(values))).reset_index(drop=True)
         varied.isetitem(index, values.repeat(len(rows)).reset_index(drop=True))
         model, inputs = unwrap(estimator, in_kind_of(X, varied, estimator))
         draws, labels = _labelled_draws(model, inputs, target)
@@ -156,15 +153,9 @@ class EffectDisplay(Display):
 
 def _labelled_draws(model: Any, X: Any, target: Any) -> tuple[np.ndarray, list[str]]:
     """As (draws, rows, curves)."""
-    names = model._target_names
-    if hasattr(model, "predict_proba_draws"):
-        draws, labels = model.predict_proba_draws(X), [f"P({c})" for c in names or model.classes_]
-        if not names and len(labels) == 2:
-            draws, labels = draws[..., 1:], labels[1:]
-    else:
-        draws = np.atleast_3d(model.predict_draws(X))
-        labels = [f"mean of {name}" for name in names]
-        labels = labels or ["mean prediction" if is_regressor(model) else "risk"]
+    draws = model._predict_with(X, model._predicted_draws)
+    draws = np.moveaxis(draws.reshape(len(draws), -1, draws.shape[-1]), -1, 0)
+    names, labels = model._target_names, model._output_names
     if target is None:
         return draws, labels
     index = target_index(model, target)
@@ -184,25 +175,6 @@ def _names_after(steps: list[Any], model: Any) -> Any:
             break
     # A bare "x1" could be taken for a column of X.
     return [f"input {index}" for index in range(len(encoder.names))] if names is None else names
-
-
-def _find(table: Any, column: Any) -> tuple[int, str]:
-    """A column's position and its title."""
-    given = list(table.columns) if isinstance(table, pd.DataFrame) else list(range(table.shape[1]))
-    if column in given:
-        index = given.index(column)
-    elif isinstance(column, int | np.integer) and 0 <= column < len(given):
-        index = int(column)
-    else:
-        raise ValueError(f"X has no column {column!r}. Give one of {given}, or a position.")
-    name = column_names(table)[index]
-    return index, name if isinstance(name, str) else f"x{name}"
-
-
-def _column(table: Any, index: int) -> pd.Series:
-    if isinstance(table, pd.DataFrame):
-        return table.iloc[:, index]
-    return pd.Series(dense_rows(table[:, [index]], slice(None))[:, 0])
 
 
 def _grid(

@@ -12,8 +12,8 @@ from .._tables.instants import time_kind
 from .._tables.intervals import is_structured, read_intervals
 from .._tables.matrices import as_table, dense_rows
 from .._tables.responses import split_targets
-from ..model_selection._wrapped import unwrap
-from ._base import Display, in_kind_of, literal, target_index
+from ..model_selection._wrapped import in_kind_of, unwrap
+from ._base import Display, literal, target_index
 
 
 @dataclass(repr=False, eq=False)

@@ -10,6 +10,8 @@ from .._model.data import Data
 from .._model.heads import Head, copula_of
 from .._model.layout import Layout, Tensor, TensorPrior, build_layout
 from .._model.model import Network
+from .._model.monotone import constrained
+from .._model.perceptron import Perceptron
 from .._model.torch_prior import TorchPrior, is_distribution
 from .._options import resolve
 from ._ard import ARD
@@ -62,7 +64,8 @@ class _Choice:
     def pools(self) -> np.ndarray | None:
         if not self.inputs.pools:
             return None
-        columns = np.where(self.inputs.has_many_levels, 1 + self.inputs.groups, 0)
+        has_own = self.inputs.has_many_levels | (self.inputs.signs != 0)
+        columns = np.where(has_own, 1 + self.inputs.groups, 0)
         return np.unique(np.append(columns, 0), return_inverse=True)[1][:-1]
 
     @property
@@ -114,4 +117,7 @@ def apply_prior(
         described += copula.priors()
     if not tensor.transposed:
         described += chosen[0]._add_to_first_layer(tensor, first, data)
+    if np.any(inputs.signs):
+        assert isinstance(network, Perceptron)
+        described = constrained(described, network, np.asarray(inputs.signs))
     return build_layout(described, inputs.groups)

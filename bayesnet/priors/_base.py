@@ -25,6 +25,7 @@ class Inputs:
     pools: bool = False  # whether the skip path has learned scales
     has_many_levels: np.ndarray | bool = False  # for each input, of its column of categories
     n_targets: int = 1
+    signs: np.ndarray | int = 0  # for each input, the way in which the outputs must move with it
 
 
 class Prior(Options):

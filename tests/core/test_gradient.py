@@ -76,6 +76,14 @@ def test_every_likelihood_and_depth(task, hidden, activation):
     )
 
 
+@pytest.mark.parametrize("task", ["logit", "gaussian", "hurdle"])
+@pytest.mark.parametrize("hidden", [(), (3,), (13,), (22, 5), (9, 2, 4)], ids=str)
+@pytest.mark.parametrize("prior", ["tabular", "horseshoe"])
+def test_monotonic_constraints(task, hidden, prior):
+    settings = {"hidden_layer_sizes": hidden, "prior": prior, "monotonic_cst": [1, 0, -1]}
+    assert_twins_agree(task, 37, 3, **settings)
+
+
 @pytest.mark.parametrize("n_rows", [2, 7, 16, 17, 100, 255, 257, 531, 2311])
 @pytest.mark.parametrize(
     ("n_inputs", "prior"), [(1, "ard"), (2, "ard"), (11, "ard"), (34, "ard"), (3, "tabular")]

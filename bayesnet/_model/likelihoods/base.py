@@ -37,6 +37,8 @@ class Adjustable:
     adjustments: dict[str, Any] = field(default_factory=dict, kw_only=True)
     censoring: Censoring | None = field(default=None, kw_only=True)  # of the y that it is fitted to
     is_coupled: bool = field(default=False, kw_only=True)  # to other targets, by a copula
+    # Whether each draw's predictions must keep the order of its outputs from row to row.
+    is_monotone: bool = field(default=False, kw_only=True)
 
 
 class Likelihood(Adjustable, ABC):
@@ -224,6 +226,10 @@ class Likelihood(Adjustable, ABC):
     @abstractmethod
     def check(self, left_out: LeftOut, names: list[str]) -> Check:
         """Whether its predictions for the left-out rows hold. `names` has each cell's column."""
+
+    @abstractmethod
+    def residuals(self, left_out: LeftOut) -> np.ndarray:
+        """Bounded values, which are positive where a quantity or one of two classes lies high."""
 
     def places(self, left_out: LeftOut, rng: np.random.Generator) -> np.ndarray | None:
         """If y is a quantity, each left-out row's place in its own predictive distribution."""

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -77,8 +79,17 @@ class Classes(Likelihood):
         logs -= logs.max(axis=1, keepdims=True)
         return logs - np.log(np.exp(logs).sum(axis=1, keepdims=True))
 
+    def _each_sharpened(self, draws: np.ndarray) -> np.ndarray:
+        """Sharpening their mean would move a draw by how the others lie, and so break its order."""
+        return _scaled(draws**self.power, self._odds.reshape(-1, 1))
+
+    @property
+    def _sharpens_mean(self) -> bool:
+        """Whether the calibrated mean of the draws follows from their plain mean."""
+        return self.emphasis is None and not self.is_monotone
+
     def mean_prediction(self, chunk: Chunk) -> np.ndarray:
-        if self.power == 1 or self.emphasis is not None:
+        if self.power == 1 or not self._sharpens_mean:
             return self.predicted_draws(chunk).mean(axis=0).T
         return np.exp(
             self._sharpened(
@@ -88,7 +99,7 @@ class Classes(Likelihood):
 
     def log_mean_prediction(self, chunk: Chunk) -> np.ndarray:
         """The logarithm of `mean_prediction`, finite even where that underflows."""
-        if self.power != 1 and self.emphasis is not None:
+        if self.power != 1 and not self._sharpens_mean:
             return np.log(self.mean_prediction(chunk) + TINY)
         logs = self.log_probabilities(chunk.outputs["logits"])
         largest = logs.max(axis=0)
@@ -102,6 +113,8 @@ class Classes(Likelihood):
             return draws
         factors = 1 if self.emphasis is None else self.emphasis[:, None]
         draws = _scaled(draws, 1 / factors)  # `for_prediction` has applied them.
+        if self.is_monotone:
+            return _scaled(self._each_sharpened(draws), factors)
         wanted = np.exp(self._sharpened(np.log(draws.mean(axis=0).T + TINY))).T
         return _scaled(_with_mean(draws, wanted), factors)
 
@@ -123,22 +136,35 @@ class Classes(Likelihood):
 
     def _left_out_probabilities(self, left_out: LeftOut) -> np.ndarray:
         """As (rows, classes), without class weights or calibration."""
+        return left_out.map_once("probabilities", partial(self._average, left_out, np.asarray))
 
-        def average(chunk: Chunk) -> np.ndarray:
-            draws = self.probabilities(chunk.outputs["logits"])
-            return np.einsum("rd,dcr->rc", left_out.shares[chunk.rows], draws)
+    def _average(
+        self, left_out: LeftOut, adjust: Callable[[np.ndarray], np.ndarray], chunk: Chunk
+    ) -> np.ndarray:
+        draws = adjust(self.probabilities(chunk.outputs["logits"]))
+        return np.einsum("rd,dcr->rc", left_out.shares[chunk.rows], draws)
 
-        return left_out.map_once("probabilities", average)
+    def residuals(self, left_out: LeftOut) -> np.ndarray:
+        return left_out.response.y - self._left_out_probabilities(left_out)[:, 1]
 
     def calibrate(self, left_out: LeftOut, seen: LeftOut) -> dict[str, Any]:
         power = best_power(self._left_out_probabilities(left_out), left_out)
         if power == 1:
             return {"power": power}
-        odds = balancing_odds(self._left_out_probabilities(seen), power, seen.counts)
+        if self.is_monotone:
+            each = seen.map(
+                lambda chunk: self.probabilities(chunk.outputs["logits"]).transpose(2, 0, 1)
+            )
+            odds = balancing_odds(np.concatenate(each), power, seen.counts.repeat(each.shape[1]))
+        else:
+            odds = balancing_odds(self._left_out_probabilities(seen), power, seen.counts)
         return {"power": power, "odds": [float(f"{each:.4g}") for each in odds]}
 
     def check(self, left_out: LeftOut, names: list[str]) -> Check:
-        chances = self._left_out_probabilities(left_out) ** self.power * self._odds
+        if self.is_monotone:
+            chances = left_out.map(partial(self._average, left_out, self._each_sharpened))
+        else:
+            chances = self._left_out_probabilities(left_out) ** self.power * self._odds
         cure = "a larger network or a wider prior" if self.adjustments else "calibrate=True"
         return check_probabilities(chances / chances.sum(axis=1, keepdims=True), left_out, cure)
 

@@ -269,6 +269,9 @@ class Quantities(Likelihood):
     def check(self, left_out: LeftOut, names: list[str]) -> Check:
         return check_distributions(self, left_out, names, self._cure())
 
+    def residuals(self, left_out: LeftOut) -> np.ndarray:
+        return self.places(left_out, np.random.default_rng(0)) - 0.5
+
     def places(self, left_out: LeftOut, rng: np.random.Generator) -> np.ndarray:
         return left_out_places(self, left_out, rng)
 

@@ -13,14 +13,16 @@ from ..._model.perceptron import Perceptron
 from ..._model.response import Response
 from ..._model.sets import Sets
 from ..._model.torch_prior import TorchPrior
-from ..._tables.categories import Categories
+from ..._tables.categories import Categories, Ranks
 from ..._tables.encoder import Encoder
 from ..._tables.readers import Reader
 from ..._tables.times import Times
 from ..dense_tables import OwnClockTimes
 from .runs import Document
 
-_READERS: dict[str, type[Reader]] = {each.kind: each for each in (Categories, Times, OwnClockTimes)}
+_READERS: dict[str, type[Reader]] = {
+    each.kind: each for each in (Categories, Ranks, Times, OwnClockTimes)
+}
 
 
 def describe_encoder(encoder: Encoder) -> Document:
@@ -34,6 +36,7 @@ def describe_encoder(encoder: Encoder) -> Document:
         "scale": encoder.scale,
         "ignored": list(encoder.ignored),
         "ranges": encoder.ranges,
+        "signs": list(encoder.signs),
     }
 
 
@@ -49,6 +52,7 @@ def build_encoder(encoder: Document) -> Encoder:
         scale=encoder["scale"],
         ignored=tuple(encoder["ignored"]),
         ranges=encoder["ranges"],
+        signs=tuple(encoder["signs"]),
     )
 
 
@@ -63,6 +67,7 @@ def describe_network(network: Network) -> Document:
             "skips": network.skips,
             "n_noise_outputs": network.n_noise_outputs,
             "sets": [describe_sets(sets) for sets in network.sets],
+            "n_paired": network.n_paired,
         }
     return {
         "kind": "module",
@@ -85,6 +90,7 @@ def build_network(network: Document) -> Network:
             network["skips"],
             network["n_noise_outputs"],
             tuple(map(build_sets, network["sets"])),
+            network["n_paired"],
         )
     from ..._model.module import ModuleNetwork
 
@@ -157,6 +163,7 @@ def describe_likelihood(likelihood: Likelihood) -> Document:
         "name": likelihood.name,
         "censoring": censoring,
         "is_coupled": likelihood.is_coupled,
+        "is_monotone": likelihood.is_monotone,
         **likelihood.stored(),
     }
 
@@ -167,6 +174,7 @@ def build_likelihood(likelihood: Document) -> Likelihood:
         BY_NAME[likelihood["name"]].from_stored(likelihood),
         censoring=censoring,
         is_coupled=likelihood["is_coupled"],
+        is_monotone=likelihood["is_monotone"],
     )
 
 
@@ -232,6 +240,7 @@ def _describe_block(block: Block) -> Document:
         "groups": block.groups,
         "multipliers": block.links,
         "directions": block.directions,
+        "signs": block.signs,
         "torch": torch_prior
         and {"distribution": torch_prior.distribution, "behaviour": torch_prior.behaviour},
     }
@@ -247,6 +256,7 @@ def _build_block(block: Document) -> Block:
         groups=block["groups"],
         links=block["multipliers"],
         directions=block["directions"],
+        signs=block["signs"],
         torch_prior=torch_prior
         and TorchPrior(torch_prior["distribution"], torch_prior["behaviour"]),
     )

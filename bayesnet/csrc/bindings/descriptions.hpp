@@ -37,7 +37,8 @@ inline Placement to_placement(const py::handle& placement) {
           std::move(patches),
           field<Index>(placement, "n_skipping"),
           field<Index>(placement, "n_additive"),
-          field<std::vector<std::array<Index, 2>>>(placement, "intercepts")};
+          field<std::vector<std::array<Index, 2>>>(placement, "intercepts"),
+          field<Index>(placement, "n_paired")};
 }
 
 inline Network to_network(const py::handle& network, const py::handle& coding) {
@@ -126,9 +127,12 @@ inline std::shared_ptr<Prior> to_prior(const py::handle& layout) {
     blocks.push_back({field<Index>(block, "offset"), field<Index>(block, "rows"),
                       field<Index>(block, "columns"), field<double>(block, "scale"),
                       field<bool>(block, "centered"), link("layer"), link("input"), link("gate"),
-                      link("unit"), link("local"), link("slab"), nullptr, nullptr, nullptr, 0});
-    arrays.push_back(
-        {values_of<Index>(block, "groups"), values_of<float>(block, "directions"), {}});
+                      link("unit"), link("local"), link("slab"), nullptr, nullptr, nullptr, 0,
+                      nullptr});
+    arrays.push_back({values_of<Index>(block, "groups"),
+                      values_of<float>(block, "directions"),
+                      values_of<float>(block, "signs"),
+                      {}});
   }
   for (const py::handle factor : layout.attr("hyperparameters")) {
     factors.push_back(

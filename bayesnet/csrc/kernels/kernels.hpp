@@ -36,6 +36,7 @@ enum class Hyperprior { log_normal, inverse_gamma, half_cauchy, damped_square, i
 // first lines of its outputs and of its activation's slopes, which may be the same, in scratch.
 struct Layer {
   Index n_in, n_out, weights, biases, outputs, slopes;
+  Index n_paired;  // its first units, which are sorted in pairs
 };
 
 // The shape of a first layer that is looked up. After its units come n_skipping columns that are
@@ -195,6 +196,8 @@ struct Block {
   const float* directions;
   const Index* reached;  // the rows of that matrix that are not all zero
   Index n_reached;
+  // If not null, one for each weight. Where it is not NaN, it multiplies the rectified coordinate.
+  const float* signs;
 };
 
 struct PriorView {

@@ -15,12 +15,21 @@ Index count_vectors(const Tile<T>& tile) {
   return (tile.n_rows + kLanes<T> - 1) / kLanes<T>;
 }
 
+// Zero below -1, (x + 1)^2 / 4 up to 1, and x beyond.
+template <class T>
+BAYESNET_INLINE Vec<T> smooth_rectifier(Vec<T> x, Vec<T>& slope) {
+  slope = at_most(at_least(T(0.5) * x + T(0.5), Vec<T>{}), splat(T(1)));
+  return slope * (x + T(1) - slope);
+}
+
+// Of the units that are not in pairs.
 template <class T>
 void activate(Activation activation, const Layer& layer, const Tile<T>& tile, T* scratch) {
   using V = Vec<T>;
   const Index stride = tile.stride, n_rows = tile.n_rows;
   const Index to_slope = (layer.slopes - layer.outputs) * stride;
-  T *const first = scratch + layer.outputs * stride, *const end = first + layer.n_out * stride;
+  T* const first = scratch + (layer.outputs + layer.n_paired) * stride;
+  T* const end = scratch + (layer.outputs + layer.n_out) * stride;
   const auto each = [=](auto function) {
     for (T* line = first; line < end; line += stride) {
 #pragma GCC unroll 2
@@ -39,12 +48,46 @@ void activate(Activation activation, const Layer& layer, const Tile<T>& tile, T*
     });
   }
   if (activation == Activation::smooth_relu) {
-    // Zero below -1, (x + 1)^2 / 4 up to 1, and x beyond.
     each([=](V x, T* at) {
-      const V slope = at_most(at_least(T(0.5) * x + T(0.5), V{}), splat(T(1)));
+      V slope;
+      const V value = smooth_rectifier<T>(x, slope);
       store(at + to_slope, slope);
-      return slope * (x + T(1) - slope);
+      return value;
     });
+  }
+}
+
+// Each pair of units gives the smooth maximum and minimum of its two values. The first's line of
+// slopes keeps the share that it has in the maximum.
+template <class T>
+void sort_pairs(const Layer& layer, const Tile<T>& tile, T* scratch) {
+  const Index stride = tile.stride, to_slope = (layer.slopes - layer.outputs) * stride;
+  for (Index unit = 0; unit < layer.n_paired; unit += 2) {
+    T* const line = scratch + (layer.outputs + unit) * stride;
+    for (T* at = line; at < line + tile.n_rows; at += kLanes<T>) {
+      const Vec<T> first = load(at), second = load(at + stride);
+      Vec<T> share;
+      const Vec<T> excess = smooth_rectifier<T>(first - second, share);
+      store(at + to_slope, share);
+      store(at, second + excess);
+      store(at + stride, first - excess);
+    }
+  }
+}
+
+// From the derivatives in the pairs' outputs, which have replaced those, to the ones in their
+// inputs.
+template <class T>
+void unsort_pairs(const Layer& layer, const Tile<T>& tile, T* scratch) {
+  const Index stride = tile.stride, to_slope = (layer.slopes - layer.outputs) * stride;
+  for (Index unit = 0; unit < layer.n_paired; unit += 2) {
+    T* const line = scratch + (layer.outputs + unit) * stride;
+    for (T* at = line; at < line + tile.n_rows; at += kLanes<T>) {
+      const Vec<T> of_maximum = load(at), of_minimum = load(at + stride);
+      const Vec<T> moved = load(at + to_slope) * (of_maximum - of_minimum);
+      store(at + to_slope, of_minimum + moved);
+      store(at + to_slope + stride, of_maximum - moved);
+    }
   }
 }
 
@@ -81,6 +124,7 @@ T* forward(const NetworkView& network, const Weights<const T>& weights, const Ti
     } else {
       mix(job, count_vectors(tile), [](Vec<T> sum, Vec<T>) { return sum; });
     }
+    sort_pairs(layer, tile, scratch.lines);
     if (hidden) activate(network.activation, layer, tile, scratch.lines);
   }
   const Table& table = network.table;
@@ -125,12 +169,18 @@ void backward(const NetworkView& network, const T* weights, const Tile<T>& tile,
       add_line_sums(derivatives, layer.n_out, stride, n_vectors, gradient.layers + layer.biases);
     }
     if (depth == 0) return;
-    const Mixture<T> job{derivatives, weights + layer.weights,
-                         nullptr,     line(network.layers[depth - 1].slopes),
-                         layer.n_out, layer.n_in,
-                         1,           layer.n_out,
-                         stride};
-    propagate(network.activation, job, n_vectors);
+    const Layer& below = network.layers[depth - 1];
+    const auto to_units = [&](Index first, Index end, Index lines) {
+      const T* own = weights + layer.weights + first * layer.n_out;
+      return Mixture<T>{derivatives, own,         nullptr, line(lines + first),
+                        layer.n_out, end - first, 1,       layer.n_out,
+                        stride};
+    };
+    propagate(network.activation, to_units(below.n_paired, below.n_out, below.slopes), n_vectors);
+    if (below.n_paired) {
+      propagate(Activation::identity, to_units(0, below.n_paired, below.outputs), n_vectors);
+      unsort_pairs(below, tile, scratch.lines);
+    }
   }
   const Layer &first = network.layers[0], &last = network.layers[network.n_layers - 1];
   const Index skipped = first.slopes + first.n_out, n_skipping = network.table.n_skipping;

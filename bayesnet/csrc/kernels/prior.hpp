@@ -88,6 +88,20 @@ void add_mixed_rows(const Block& block, const T* in, T* out) {
   for (Index j = 0; j < columns; j += kLanes<T>) strip(j, columns - j);
 }
 
+constexpr double kRectifierSlope = 3, kRectifierShift = -2;  // See bayesnet/_model/monotone.py.
+
+// The weights of a block with signs, over their scales, and their slopes in the coordinates.
+template <class T>
+BAYESNET_INLINE Vec<T> signed_values(const float* signs, const T* position, Index count,
+                                     Vec<T>& slope) {
+  T converted[kLanes<T>] = {};
+  for (Index lane = 0; lane < kLanes<T> && lane < count; ++lane) converted[lane] = signs[lane];
+  const Vec<T> sign = load(converted), x = load_some(position, count);
+  const Vec<T> rectified = softplus(T(kRectifierSlope) * x + T(kRectifierShift), slope);
+  slope = sign == sign ? sign * T(kRectifierSlope) * slope : splat(T(1));
+  return sign == sign ? sign * rectified : x;
+}
+
 template <class T>
 void transform(const PriorView& prior, const T* position, T* values, T* scales) {
   for (Index i = 0; i < prior.n_hyperparameters; ++i) {
@@ -98,6 +112,12 @@ void transform(const PriorView& prior, const T* position, T* values, T* scales) 
     fill_scales(*block, values, scales + at);
     if (block->centered) {
       __builtin_memcpy(values + at, position + at, size * sizeof(T));
+    } else if (block->signs) {
+      for (Index i = 0; i < size; i += kLanes<T>) {
+        Vec<T> slope;
+        const Vec<T> value = signed_values(block->signs + i, position + at + i, size - i, slope);
+        store_some(values + at + i, value * load_some(scales + at + i, size - i), size - i);
+      }
     } else {
       multiply(size, position + at, scales + at, values + at);
     }
@@ -128,6 +148,21 @@ double pull_weights(bool centered, Index size, const T* position, const T* scale
     store_some(pull + i, standard * standard - T(1), count);
   }
   return total;
+}
+
+// As `pull_weights`.
+template <class T>
+double pull_signed_weights(const float* signs, Index size, const T* position, const T* scales,
+                           T* pull, T* gradient) {
+  for (Index i = 0; i < size; i += kLanes<T>) {
+    const Index count = size - i;
+    Vec<T> slope;
+    const Vec<T> value = signed_values(signs + i, position + i, count, slope);
+    const Vec<T> scaled = load_some(pull + i, count) * load_some(scales + i, count);
+    store_some(gradient + i, scaled * slope - load_some(position + i, count), count);
+    store_some(pull + i, scaled * value, count);
+  }
+  return -0.5 * dot(size, position, position);
 }
 
 template <class T>
@@ -222,9 +257,14 @@ double pull_back(const PriorView& prior, const T* position, const T* values, con
   }
   double total = 0;
   for (const Block* block = prior.blocks; block < prior.blocks + prior.n_blocks; ++block) {
-    const Index at = block->offset;
-    total += pull_weights(block->centered, block->rows * block->columns, position + at, scales + at,
-                          pull + at, gradient + at);
+    const Index at = block->offset, size = block->rows * block->columns;
+    if (block->signs) {
+      total += pull_signed_weights(block->signs, size, position + at, scales + at, pull + at,
+                                   gradient + at);
+    } else {
+      total +=
+          pull_weights(block->centered, size, position + at, scales + at, pull + at, gradient + at);
+    }
     pull_multipliers(*block, values, scales, pull);
   }
   for (Index i = 0; i < prior.n_hyperparameters; ++i) {

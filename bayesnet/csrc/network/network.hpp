@@ -32,6 +32,7 @@ struct Placement {
   // For each way of putting the rows in sets, the offset of a (sets, last units) matrix, and its
   // sets.
   std::vector<std::array<Index, 2>> intercepts;
+  Index n_paired;  // of the first hidden layer's units
 };
 
 class Network {
@@ -57,6 +58,10 @@ class Network {
     require(coding_.n_inputs() == widths[0], "The cells do not match the input width.");
     require(placement.n_additive >= 0 && placement.n_additive <= (basis ? widths.back() : 0),
             "An additive output needs a basis.");
+    const Index n_paired = placement.n_paired;
+    require(n_paired == 0 || (activation == Activation::smooth_relu && widths.size() > 2 &&
+                              n_paired > 0 && n_paired % 2 == 0 && n_paired < widths[1]),
+            "Pairs must be some of the first hidden layer's smooth rectifiers.");
     if (basis) {
       table_.n_additive = placement.n_additive;
       table_.n_skipping = placement.n_skipping;
@@ -72,7 +77,7 @@ class Network {
       if (biases != kAbsent) require_inside(biases, 1, n_out);
       const Index n_lines = basis && i == 0 ? table_.stride : n_out, outputs = n_scratch_lines_;
       const Index slopes = outputs + (keeps_slopes && i + 2 < widths.size() ? n_lines : 0);
-      layers_.push_back({n_in, n_out, weights, biases, outputs, slopes});
+      layers_.push_back({n_in, n_out, weights, biases, outputs, slopes, i == 0 ? n_paired : 0});
       n_scratch_lines_ = slopes + n_lines;
     }
     n_scratch_lines_ += table_.n_additive;

@@ -8,7 +8,7 @@ namespace bayesnet {
 // The arrays that a block points to.
 struct BlockArrays {
   std::vector<Index> groups;
-  std::vector<float> directions;
+  std::vector<float> directions, signs;
   std::vector<Index> reached;  // found by the prior
 };
 
@@ -43,7 +43,12 @@ class Prior {
   }
 
   void link(Block& block, BlockArrays& arrays) const {
-    auto& [groups, directions, reached] = arrays;
+    auto& [groups, directions, signs, reached] = arrays;
+    if (!signs.empty()) {
+      require(!block.centered && Index(signs.size()) == block.rows * block.columns,
+              "A block's signs do not match its weights.");
+      block.signs = signs.data();
+    }
     if (!directions.empty()) {
       require(block.offset > 0 && block.columns == blocks_[0].columns &&
                   Index(directions.size()) == blocks_[0].rows * block.rows,
