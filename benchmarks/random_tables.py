@@ -48,6 +48,13 @@ SIGNALS: dict[str, Callable[..., np.ndarray]] = {
     "steps": lambda a, b, c: 1.4 * (a > 0.3) - 1.6 * (b > 1) + 0.8 * (c < 0) - 0.7,
     "interaction": lambda a, b, c: 1.2 * np.tanh(a) * np.tanh(2 * b) + 0.7 * c,
 }
+# The columns that each of those rises or falls with, whatever the others are.
+MONOTONE: dict[str, dict[str, int]] = {
+    "linear": {"x0": 1, "x1": -1, "x2": 1},
+    "smooth": {"x1": 1, "x2": 1},
+    "steps": {"x0": 1, "x1": -1, "x2": -1},
+    "interaction": {"x2": 1},
+}
 TRAITS: dict[str, list[Any]] = {
     "rows": [150, 400, 1000, 3000, 7000, 25_000],
     "law": list(LAWS),

@@ -5,13 +5,14 @@ total is off, or if its 90% intervals hold too few rows. The script fails if ove
 are wrong without a warning, over 4% are wrong at all, or over 10% warn though they are right.
 
 With --targets, the same tables have their y censored, or are given further targets. They are judged
-as before, on the exact values of the first.
+as before, on the exact values of the first. With --monotone, fits are given the constraints that are
+true, and are also wrong if they break one.
 """
 
 import argparse
 import sys
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,12 +23,13 @@ from sklearn.preprocessing import StandardScaler
 
 from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor
 
-from .random_tables import N_TEST, TARGETS, Table, draw_traits, make_table, outcomes
+from .random_tables import MONOTONE, N_TEST, TARGETS, Table, draw_traits, make_table, outcomes
 
 _MOST_ERROR = 1.3  # over that of the better plain model
 _NEGLIGIBLE_ERROR = 0.1  # over the deviation of y
 _STANDARD_ERRORS = 3.5  # that a total may be off by
 _LEAST_COVERAGE = 0.82
+_ROUNDING = 1e-3  # over the deviation of the predictions
 
 
 class Verdict(NamedTuple):
@@ -52,32 +54,45 @@ def plain_predictions(table: Table) -> list[np.ndarray]:
     return [ridge.predict(scaled[n:]).reshape(table.truth.shape), np.transpose(boosted)]
 
 
-def judge(table: Table, seed: int, targets: str = "plain") -> Verdict:
+def broken_constraints(model: Any, X: pd.DataFrame) -> list[str]:
+    """With each constrained column in turn set to the values of other rows."""
+    faults, predict = [], getattr(model, "predict_proba", model.predict)
+    before = predict(X).reshape(len(X), -1)[:, -1]
+    for name, sign in model.monotonic_cst.items():
+        other = X.assign(**{name: X[name].to_numpy()[::-1]})
+        changes = predict(other).reshape(len(X), -1)[:, -1] - before
+        if (sign * np.sign(other[name] - X[name]) * changes < -_ROUNDING * before.std()).any():
+            faults.append(f"the constraint on {name} is broken")
+    return faults
+
+
+def judge(table: Table, seed: int, targets: str = "plain", is_monotone: bool = False) -> Verdict:
     faults, law, y = [], table.traits["law"], TARGETS[targets](table, np.random.default_rng(seed))
     rivals = table
     if y.dtype.names:  # The plain models get as many exact values.
         is_shown = np.random.default_rng(seed).permutation(y["lower"] == y["upper"])
         rivals = table._replace(weights=table.weights * is_shown)
+    rules = MONOTONE[table.traits["signal"]] if is_monotone and law != "many classes" else None
+    kind = BayesianMLPClassifier if table.is_classification else BayesianMLPRegressor
+    model: Any = kind(monotonic_cst=rules, n_jobs=1, random_state=seed)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if table.is_classification:
-            classifier = BayesianMLPClassifier(n_jobs=1, random_state=seed)
-            chances = classifier.fit(table.X, y.astype(int), table.weights).predict_proba(
-                table.X_test
-            )
+            chances = model.fit(table.X, y.astype(int), table.weights).predict_proba(table.X_test)
             predicted = np.zeros(table.truth.shape)
             if y.ndim > 1:
                 predicted[:] = np.column_stack([1 - chances[:, 0], chances[:, 0]])
             else:
-                predicted[:, classifier.classes_] = chances
+                predicted[:, model.classes_] = chances
         else:
-            regressor = BayesianMLPRegressor(n_jobs=1, random_state=seed)
-            regressor.fit(table.X, y, table.weights)
-            predicted = regressor.predict(table.X_test).reshape(N_TEST, -1)[:, :1]
-            low, high = regressor.predict_interval(table.X_test).reshape(N_TEST, -1)[:, :2].T
+            model.fit(table.X, y, table.weights)
+            predicted = model.predict(table.X_test).reshape(N_TEST, -1)[:, :1]
+            low, high = model.predict_interval(table.X_test).reshape(N_TEST, -1)[:, :2].T
             coverage = np.mean((low <= table.y_test) & (table.y_test <= high))
             if coverage < _LEAST_COVERAGE:
                 faults.append(f"90% intervals hold {coverage:.0%}")
+        if rules:
+            faults += broken_constraints(model, table.X_test)
 
     # The truth of a row with a gap rests on a value that no model was given.
     is_whole = table.X_test.notna().all(axis=1).to_numpy()
@@ -94,9 +109,9 @@ def judge(table: Table, seed: int, targets: str = "plain") -> Verdict:
     return Verdict(error / min(plain), faults, [str(each.message) for each in caught])
 
 
-def _run(targets: str, seed: int) -> Verdict:
+def _run(targets: str, is_monotone: bool, seed: int) -> Verdict:
     traits = draw_traits(seed)
-    verdict = judge(make_table(traits, seed), seed, targets)
+    verdict = judge(make_table(traits, seed), seed, targets, is_monotone)
     if verdict.faults or verdict.warned:
         said = " ".join(" ".join(verdict.warned).split())[:150] or "no warning"
         shown = {name: value for name, value in traits.items() if value is not None}
@@ -110,9 +125,12 @@ def main() -> None:
     parser.add_argument("last", type=int)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--targets", choices=TARGETS, default="plain")
+    parser.add_argument("--monotone", action="store_true")
     given = parser.parse_args()
+    if given.monotone and given.targets == "several":
+        parser.error("The constraints are not true of the further targets.")
     seeds = range(given.first, given.last + 1)
-    verdicts = Parallel(given.jobs)(delayed(_run)(given.targets, seed) for seed in seeds)
+    verdicts = Parallel(given.jobs)(delayed(_run)(given.targets, given.monotone, seed) for seed in seeds)
     is_wrong, warns = np.array([[bool(v.faults), bool(v.warned)] for v in verdicts]).T
     silent, wrong, alarms = np.mean([is_wrong & ~warns, is_wrong, warns & ~is_wrong], axis=1)
     ratios = np.array([verdict.error_ratio for verdict in verdicts])

@@ -97,3 +97,17 @@ def test_effects_on_classes(make):
     assert list(plots.EffectDisplay.from_estimator(make().fit(X, y > 0), X, 0).curves) == [
         "P(True)"
     ]
+
+
+def test_reasons_for_a_row_and_for_a_table():
+    X, y = load_iris(return_X_y=True, as_frame=True)
+    X = X.assign(**{r"$\kind$": np.resize(["a", "b", None], len(X))})
+    model = classifier().fit(X, y)
+    row = plots.RowReasonsDisplay.from_estimator(model, X, 120, target=2, max_features=3)
+    assert row.base + row.reasons.value.sum() == pytest.approx(model.predict_proba(X)[120, 2], 1e-4)
+    assert row.reasons.index[-1] == "2 more" and len(row.ax_.collections[0].get_segments()) == 4
+    table = plots.TableReasonsDisplay.from_estimator(model, X[::10], target=2)
+    assert table.values.columns[0].startswith("petal") and table.ranks[r"$\kind$"].isna().all()
+    assert len(table.ax_.collections[0].get_offsets()) == 15 * 5
+    with pytest.raises(ValueError, match="Choose one by target="):
+        plots.RowReasonsDisplay.from_estimator(model, X)

@@ -46,6 +46,13 @@ def test_a_slice_of_the_sweep(traits):
     assert judge(make_table(PLAIN | traits, 0), 0).faults == []
 
 
+@pytest.mark.parametrize("law", ["lognormal", "two classes"])
+def test_a_slice_of_the_sweep_under_true_constraints(law):
+    table = make_table(PLAIN | {"law": law, "signal": "steps", "gaps": "a few"}, 0)
+    verdict = judge(table, 0, is_monotone=True)
+    assert verdict.faults == verdict.warned == []
+
+
 @pytest.mark.parametrize("n_rows", [1000, 7000])
 def test_useless_categories_are_pooled_away(n_rows):
     shop = pd.Categorical((SHARES * n_rows // 6).astype(int))
