@@ -129,7 +129,7 @@ def _read_outcomes(inner: BayesianEstimator, y: Any, n_rows: int) -> np.ndarray:
     labels, classes = pd.Series(np.ravel(y)), inner._likelihoods[0].classes.tolist()
     if not (is_known := labels.isin(classes)).all():
         raise ValueError(
-            f"y has {labels[~is_known].iloc[0]!r}, but the model's classes are {classes}. Give the "
+            f"y has {labels[~is_known].tolist()[0]!r}, but the model's classes are {classes}. Give the "
             "labels that it was fitted to."
         )
     return labels.isin(classes[1:]).to_numpy(float)
@@ -199,11 +199,18 @@ def _units(all_sets: list[Sets], cells: Cells) -> np.ndarray | None:
 def _propensities(
     inner: BayesianEstimator, inputs: Any, is_treated: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
-    """`inputs` has the same treatment in every row. Two chains will do for a mean."""
+    """`inputs` has the same treatment in every row. Two chains will do for a mean.
+
+    Where whole sets of rows were treated together, it is the chance that such a set had beforehand.
+    """
     n_jobs = inner.get_params()["n_jobs"]
     classifier = BayesianMLPClassifier(n_chains=2, n_jobs=n_jobs, random_state=0)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return classifier.fit(inputs, is_treated, weights).predict_proba(inputs)[:, 1]
+        predictor = classifier.fit(inputs, is_treated, weights)._fitted.predictor
+    block = read_block(classifier, inputs, warns=False)
+    return replace(predictor, one_valued=None).predict_block(
+        block, lambda likelihood, chunk: classifier._predicted_draws(likelihood, chunk).mean(axis=1)
+    )
 
 
 def _warn_if_apart(title: str, chances: np.ndarray, weights: np.ndarray) -> None:
