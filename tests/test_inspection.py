@@ -169,7 +169,7 @@ def test_other_models_are_refused(data):
 
 def test_a_shrunken_effect_is_restored_to_that_of_least_squares():
     X, y, _ = confounded(0, "linear", "constant", False)
-    model = regressor(**LINEAR, n_draws=100).set_params(prior__scale=0.1).fit(X, y)
+    model = regressor(**LINEAR, n_draws=100).set_params(prior__scale=0.07).fit(X, y)
     design = np.column_stack([np.ones(len(X)), X])
     slopes, (squares,), *_ = np.linalg.lstsq(design, y, rcond=None)
     error = np.sqrt(squares / len(y) * np.linalg.inv(design.T @ design)[-1, -1])

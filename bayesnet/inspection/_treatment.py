@@ -206,9 +206,11 @@ def _propensities(
     n_jobs = inner.get_params()["n_jobs"]
     classifier = BayesianMLPClassifier(n_chains=2, n_jobs=n_jobs, random_state=0)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        predictor = classifier.fit(inputs, is_treated, weights)._fitted.predictor
+        fit = classifier.fit(inputs, is_treated, weights)._fitted
+        if fit.check.problems and weights.max() > 1:  # Copies of a row can be learned by heart.
+            fit = classifier.fit(inputs, is_treated, weights / weights.sum())._fitted
     block = read_block(classifier, inputs, warns=False)
-    return replace(predictor, one_valued=None).predict_block(
+    return replace(fit.predictor, one_valued=None).predict_block(
         block, lambda likelihood, chunk: classifier._predicted_draws(likelihood, chunk).mean(axis=1)
     )
 
