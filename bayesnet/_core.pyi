@@ -125,7 +125,7 @@ def langevin(
 # These take (rows, draws) locations, scales and (but for counts) shares,
 # (rows, levels) levels, and the quantiles at those
 # levels of one standard component (for counts, of a standard normal).
-def symmetric_quantiles(*mixtures: np.ndarray, tail: np.ndarray) -> np.ndarray: ...
+def symmetric_quantiles(*mixtures: np.ndarray, tail: np.ndarray, bisects: bool = False) -> np.ndarray: ...
 def count_quantiles(*mixtures: np.ndarray) -> np.ndarray: ...
 def warped_logs(
     locations: np.ndarray,
@@ -141,6 +141,7 @@ def quantile_places(
     levels: np.ndarray,
     probabilities: np.ndarray,
     standards: np.ndarray,
+    bisects: bool = False,
 ) -> np.ndarray: ...
 def mixing(values: np.ndarray, scores: np.ndarray | None = None) -> np.ndarray: ...
 def smooth_tails(

@@ -387,7 +387,7 @@ class Learned(Quantities):
         return np.square(self.unit) * self._warped(chunk).scaled_variances()
 
     def quantiles(self, chunk: Chunk, levels: np.ndarray) -> np.ndarray:
-        return self._warped(chunk).quantiles(levels)
+        return self._warped(chunk).quantiles(levels, bisects=self.is_monotone)
 
     def sample(self, chunk: Chunk, rng: np.random.Generator) -> np.ndarray:
         return self._warped(chunk).sample(rng)

@@ -105,10 +105,10 @@ class Warped:
         logs = _core.warped_logs(self.locations, variances, self._shocks, self.levels, places.T)
         return logs + np.log(self.rises)[:, piece] * (places[:, 0] == places[:, 1])
 
-    def quantiles(self, levels: np.ndarray) -> np.ndarray:
+    def quantiles(self, levels: np.ndarray, bisects: bool = False) -> np.ndarray:
         shocks, standards = self._shocks.T, special.ndtri(levels)
         places = _core.quantile_places(
-            self.locations.T, self._scales.T, shocks, self.levels.T, levels, standards
+            self.locations.T, self._scales.T, shocks, self.levels.T, levels, standards, bisects
         )
         return self.pieces.values(places, self._reaches)
 

@@ -46,17 +46,20 @@ Array<double> each_quantile(const Array<double>& locations, const Array<double>&
 
 Array<double> symmetric_quantiles(const Array<double>& locations, const Array<double>& scales,
                                   const Array<double>& shares, const Array<double>& levels,
-                                  const Array<double>& standards, const Array<float>& tail) {
+                                  const Array<double>& standards, const Array<float>& tail,
+                                  bool bisects) {
   require(tail.size() >= 2 && tail.size() <= 1 << 20, "The table of the tail has a bad length.");
   const TailTable table{tail.data(), tail.size() - 1};
   Buffer<double> mirrored;
   return each_quantile(locations, scales, shares, levels, standards,
                        [&](Components parts, double level, double standard) {
-                         if (level <= 0.5) return symmetric_quantile(table, parts, level, standard);
+                         if (level <= 0.5) {
+                           return symmetric_quantile(table, parts, level, standard, bisects);
+                         }
                          mirrored.assign(parts.locations, parts.locations + parts.count);
                          for (double& location : mirrored) location = -location;
                          parts.locations = mirrored.data();
-                         return -symmetric_quantile(table, parts, 1 - level, -standard);
+                         return -symmetric_quantile(table, parts, 1 - level, -standard, bisects);
                        });
 }
 
@@ -112,7 +115,7 @@ py::tuple smooth_tails(const Array<double>& log_ratios, const Array<Index>& tail
 
 void bind_statistics(py::module_& module) {
   module.def("symmetric_quantiles", symmetric_quantiles, "locations"_a, "scales"_a, "shares"_a,
-             "levels"_a, "standards"_a, "tail"_a);
+             "levels"_a, "standards"_a, "tail"_a, "bisects"_a = false);
   module.def("mixing", mixing, "values"_a, "scores"_a = py::none());
   module.def("smooth_tails", smooth_tails, "log_ratios"_a, "tail_lengths"_a);
   module.def("count_quantiles", count_quantiles, "means"_a, "shapes"_a, "levels"_a, "standards"_a);

@@ -72,7 +72,8 @@ Array<double> warped_logs(const Array<double>& locations, const Array<double>& v
 // `shocks` is (3, draws) and `levels` is (nodes, draws).
 Array<double> quantile_places(const Array<float>& locations, const Array<float>& scales,
                               const Array<float>& shocks, const Array<float>& levels,
-                              const Array<double>& probabilities, const Array<double>& standards) {
+                              const Array<double>& probabilities, const Array<double>& standards,
+                              bool bisects) {
   require(
       locations.ndim() == 2 && locations.shape(1) > 0 && levels.ndim() == 2 && levels.shape(0) > 1,
       "locations must be a matrix, and there must be a piece.");
@@ -105,7 +106,7 @@ Array<double> quantile_places(const Array<float>& locations, const Array<float>&
                               chances,       shock_means, n_draws};
       for (Index k = 0; k < count; ++k) {
         *destination++ = find(draws, centers[0] + shift, deviation, probabilities.data()[k],
-                              standards.data()[k]);
+                              standards.data()[k], bisects);
       }
     }
   }
@@ -126,7 +127,7 @@ void bind_unwarping(py::module_& module, py::module_& float32, py::module_& floa
   module.def("warped_logs", warped_logs, "locations"_a, "variances"_a, "shocks"_a, "levels"_a,
              "places"_a);
   module.def("quantile_places", quantile_places, "locations"_a, "scales"_a, "shocks"_a, "levels"_a,
-             "probabilities"_a, "standards"_a);
+             "probabilities"_a, "standards"_a, "bisects"_a = false);
 }
 
 }  // namespace bayesnet

@@ -21,21 +21,24 @@ class PlaceFinder {
   }
 
   // The search starts from a normal distribution with this mean and deviation, in which
-  // `probability` is reached `standard` deviations from the mean.
+  // `probability` is reached `standard` deviations from the mean. For `bisects`, see
+  // symmetric_quantile.
   double operator()(const WarpedDraws& draws, double mean, double deviation, double probability,
-                    double standard) const {
+                    double standard, bool bisects) const {
     const double side = probability > 0.5 ? -1 : 1;
     const double wanted = probability > 0.5 ? 1 - probability : probability;
     double at = side * (mean + standard * deviation), stride = deviation;
+    const double tolerance = (bisects ? 1e-11 : 1e-7) * deviation;
     double low = -kInfinity, high = kInfinity, share;
-    for (int attempt = 0; attempt < 200 && high - low > 1e-7 * deviation; ++attempt) {
+    for (int attempt = 0; attempt < 200 && high - low > tolerance; ++attempt) {
       const Index piece = locate(side * at, share);
       double slope;
       const double tail = cpu_target().kernels->warped_mixture(draws, piece, share, side, slope);
       (tail < wanted ? low : high) = at;
       const double miss = std::log(wanted / tail);
       const double next = at + miss * tail / slope * (means_[piece + 1] - means_[piece]);
-      const bool is_inside = next >= low && next <= high && std::abs(next - at) <= stride;
+      const bool is_inside =
+          !bisects && next >= low && next <= high && std::abs(next - at) <= stride;
       if (is_inside && (std::abs(miss) < 1e-3 || attempt % 8 != 7)) {
         at = next;
         if (std::abs(miss) < 1e-3) break;  // The next miss would be about the square of this one.

@@ -9,6 +9,8 @@
 
 namespace bayesnet {
 
+constexpr int kBisections = 40;
+
 struct Moments {
   double mean, deviation;
 };
@@ -30,8 +32,10 @@ Moments moments_of(const Components& parts, Variance variance_of) {
 
 // For a level of at most one half, at which one component of unit scale has the quantile
 // `standard`. Newton's method on the logarithm of the distribution function, kept inside a bracket.
+// That may stop anywhere on a flat stretch between distant components. If it `bisects`, it is ten
+// times slower and finds the stretch's start, which moves only as the components do.
 inline double symmetric_quantile(const TailTable& table, const Components& parts, double level,
-                                 double standard) {
+                                 double standard, bool bisects) {
   double low = std::numeric_limits<double>::infinity(), high = -low;
 #pragma omp simd reduction(min : low) reduction(max : high)
   for (Index i = 0; i < parts.count; ++i) {  // The quantile lies among those of the components.
@@ -40,12 +44,12 @@ inline double symmetric_quantile(const TailTable& table, const Components& parts
   }
   const Moments moments = moments_of(parts, [](double, double scale) { return scale * scale; });
   double at = std::min(std::max(moments.mean + standard * moments.deviation, low), high);
-  for (int attempt = 0; attempt < 200 && low < high; ++attempt) {
+  for (int attempt = 0; attempt < (bisects ? kBisections : 200) && low < high; ++attempt) {
     double density;
     const double share = cpu_target().kernels->symmetric_mixture(table, parts, at, density);
     (share < level ? low : high) = at;
     const double miss = std::log(level / share), next = at + miss * share / density;
-    const bool is_inside = next >= low && next <= high;
+    const bool is_inside = !bisects && next >= low && next <= high;
     // The next miss would be about the square of this one.
     if (is_inside && std::abs(miss) < 2e-3) return next;
     at = is_inside && attempt % 8 != 7 ? next : low / 2 + high / 2;
