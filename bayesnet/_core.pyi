@@ -125,7 +125,9 @@ def langevin(
 # These take (rows, draws) locations, scales and (but for counts) shares,
 # (rows, levels) levels, and the quantiles at those
 # levels of one standard component (for counts, of a standard normal).
-def symmetric_quantiles(*mixtures: np.ndarray, tail: np.ndarray, bisects: bool = False) -> np.ndarray: ...
+def symmetric_quantiles(
+    *mixtures: np.ndarray, tail: np.ndarray, bisects: bool = False
+) -> np.ndarray: ...
 def count_quantiles(*mixtures: np.ndarray) -> np.ndarray: ...
 def warped_logs(
     locations: np.ndarray,

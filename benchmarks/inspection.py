@@ -79,7 +79,9 @@ def reasons() -> None:
 
     X, y = diabetes.data, diabetes.target
     model = _fitted(X, y)[0].compact(200)
-    peer = shap.PermutationExplainer(model.predict, X[:100], seed=0)(X[-10:], max_evals=500, silent=True)
+    peer = shap.PermutationExplainer(model.predict, X[:100], seed=0)(
+        X[-10:], max_evals=500, silent=True
+    )
     gap = np.abs(explain(model, X[-10:], X[:100]).values - peer.values).max()
     print(f"\nOn diabetes, at most {gap / model.predict(X).std():.1%} of the spread from shap's.")
 

@@ -5,8 +5,8 @@ total is off, or if its 90% intervals hold too few rows. The script fails if ove
 are wrong without a warning, over 4% are wrong at all, or over 10% warn though they are right.
 
 With --targets, the same tables have their y censored, or are given further targets. They are judged
-as before, on the exact values of the first. With --monotone, fits are given the constraints that are
-true, and are also wrong if they break one.
+as before, on the exact values of the first. With --monotone, fits are given the constraints that
+are true, and are also wrong if they break one.
 """
 
 import argparse
@@ -130,7 +130,9 @@ def main() -> None:
     if given.monotone and given.targets == "several":
         parser.error("The constraints are not true of the further targets.")
     seeds = range(given.first, given.last + 1)
-    verdicts = Parallel(given.jobs)(delayed(_run)(given.targets, given.monotone, seed) for seed in seeds)
+    verdicts = Parallel(given.jobs)(
+        delayed(_run)(given.targets, given.monotone, seed) for seed in seeds
+    )
     is_wrong, warns = np.array([[bool(v.faults), bool(v.warned)] for v in verdicts]).T
     silent, wrong, alarms = np.mean([is_wrong & ~warns, is_wrong, warns & ~is_wrong], axis=1)
     ratios = np.array([verdict.error_ratio for verdict in verdicts])

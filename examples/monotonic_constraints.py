@@ -13,7 +13,7 @@ from bayesnet.plots import EffectDisplay
 
 X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
 X, X_test, y, y_test = train_test_split(X.rename(columns={"s6": "sugar"}), y, random_state=0)
-rules = {"age": 1, "sugar": 1, "bmi": 1, "bp": 1}
+rules = {"age": 1, "sugar": 1, "bmi": 1}
 
 figure, axes = pyplot.subplots(2, 2, figsize=(8, 5), layout="constrained", sharey=True)
 for (title, given), row in zip({"Free": None, "With rules": rules}.items(), axes, strict=True):

@@ -64,7 +64,7 @@ def test_values_and_their_doubt_agree_with_enumeration(make):
     exact = np.array([exact_values(predict, row, X[:40]) for row in X[-6:]])
     spread = predict(X).mean(axis=1).std()
     np.testing.assert_allclose(reasons.values, exact.mean(axis=2), atol=0.03 * spread)
-    # The deviation of 64 draws has a standard error of 9%.
+    # The deviation of 48 draws has a standard error of 10%.
     assert np.median(reasons.draws.std(axis=0) / exact.std(axis=2)) == pytest.approx(1, abs=0.27)
 
 

@@ -34,7 +34,7 @@ class Explanation:
     output_names : list of str
         What is predicted, with an entry for each class or target if they have an axis.
     draws : ndarray of shape (n_draws, n_rows, n_features)
-        The values under up to 64 posterior draws. Their mean is `values`.
+        The values under up to 48 posterior draws. Their mean is `values`.
     """
 
     values: np.ndarray

@@ -18,11 +18,11 @@ from .._model.data import draw_by_weight
 from ._hybrids import Hybrids
 
 # The mean takes many walks, each under a few draws. One call of the network serves a group of them.
-_MEAN_STARTS, _GROUPS, _DRAWS_OF_A_GROUP = 100, 100, 4
+_MEAN_STARTS, _GROUPS, _DRAWS_OF_A_GROUP = 100, 100, 3
 # The spread takes many draws, all on the same few walks, so that they differ by the draw alone.
-_SPREAD_DRAWS, _SPREAD_STARTS = 64, 16
+_SPREAD_DRAWS, _SPREAD_STARTS = 48, 16
 # Those are set for so many columns. Fewer leave time for more walks, and interact more.
-_USUAL_COLUMNS, _MOST_REPEATS = 20, 6
+_USUAL_COLUMNS, _MOST_REPEATS, _MOST_DRAW_REPEATS = 20, 6, 3
 _LEAST_TRUE_SHARE = 0.25  # of the variance over draws, as the estimate of that share is noisy too
 _PROBED_DRAWS = 8
 
@@ -99,7 +99,8 @@ class Shapley:
 
     @cached_property
     def _groups(self) -> list[tuple[Predictor, Walks]]:
-        walks, draws = self._walks(self._mean_starts), self._spaced(_GROUPS * _DRAWS_OF_A_GROUP)
+        walks = self._walks(self._mean_starts)
+        draws = self._spaced(_GROUPS * _DRAWS_OF_A_GROUP * min(self._repeats, _MOST_DRAW_REPEATS))
         return [
             (
                 self.predictor.with_draws(draws[group::_GROUPS]),

@@ -129,8 +129,8 @@ def _read_outcomes(inner: BayesianEstimator, y: Any, n_rows: int) -> np.ndarray:
     labels, classes = pd.Series(np.ravel(y)), inner._likelihoods[0].classes.tolist()
     if not (is_known := labels.isin(classes)).all():
         raise ValueError(
-            f"y has {labels[~is_known].tolist()[0]!r}, but the model's classes are {classes}. Give the "
-            "labels that it was fitted to."
+            f"y has {labels[~is_known].tolist()[0]!r}, but the model's classes are {classes}. "
+            "Give the labels that it was fitted to."
         )
     return labels.isin(classes[1:]).to_numpy(float)
 

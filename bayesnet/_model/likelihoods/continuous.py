@@ -159,7 +159,9 @@ class LocationScale(Quantities):
             special.stdtrit(freedom, levels) if freedom < math.inf else special.ndtri(levels)
         )
         per_row = np.broadcast_to(levels, shape), np.broadcast_to(standards, shape)
-        return _core.symmetric_quantiles(locations, scales, shares, *per_row, tail=_tail(freedom), bisects=self.is_monotone)
+        return _core.symmetric_quantiles(
+            locations, scales, shares, *per_row, tail=_tail(freedom), bisects=self.is_monotone
+        )
 
     def _standard_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         return rng.standard_normal(shape)
