@@ -146,7 +146,7 @@ def main() -> None:
         "gradients over free": ours["gradients"] / free["gradients"],
     }
     show("Constrained fits", with_summary(pd.DataFrame(ratios)))
-    shares = means[["converged", "misfit"]].drop("CatBoost").groupby("model").mean()
+    shares = means[["converged", "misfit"]].groupby("model").mean().drop("CatBoost")
     show("Share of the fits", shares)
 
 

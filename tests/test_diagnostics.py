@@ -6,6 +6,9 @@ from scipy import signal, stats
 from bayesnet import diagnostics
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+# Where numba is installed, as it is beside shap, ArviZ 0.23's standard errors fail on NumPy 2.4.
+if hasattr(arviz, "Numba"):
+    arviz.Numba.disable_numba()
 
 
 def chains(n_chains, n_draws):

@@ -14,7 +14,8 @@ _FEATURES |= {"skip_tail": "tail", "tail_0": "tail", "noise_tail": "tail"}
 
 def upgrade_fit(fit: Document) -> Document:
     encoder, rows = _encoder(fit["encoder"]), fit["rows"]
-    values = dense_tables.to_cells(rows["values"], build_encoder(encoder | {"ranges": None}).counts)
+    counts = build_encoder(encoder | {"ranges": None, "signs": []}).counts
+    values = dense_tables.to_cells(rows["values"], counts)
     fit = fit | {"rows": rows | {"values": values}}
     if fit["kind"] == "ensemble":
         return fit | {"encoder": encoder}

@@ -35,10 +35,14 @@ def upgrade_run(run: Document) -> Document:
     return run | {"shear": run["shear"] and run["shear"] | {"rescaling": None}}
 
 
+def upgrade_prior(prior: Document) -> Document:
+    no_signs = {"signs": np.empty(0, np.float32)}
+    return prior | {"blocks": [block | no_signs for block in prior["blocks"]]}
+
+
 def upgrade_setup(setup: Document) -> Document:
-    blocks = [block | {"signs": np.empty(0, np.float32)} for block in setup["prior"]["blocks"]]
     return _upgrade_parts(setup) | {
-        "prior": setup["prior"] | {"blocks": blocks},
+        "prior": upgrade_prior(setup["prior"]),
         "most_gradients": min(setup["most_gradients"], MOST_GRADIENTS),
         "shortens_trajectories": math.isfinite(setup["most_gradients"]),
         "weight_factor": 1.0,

@@ -26,6 +26,7 @@ OTHER_MODELS = {
     "curves": False,
     "skip_path": False,
     "prior": "ard",
+    "monotonic_cst": [1, 0, 0],
     "link": "probit",
     "likelihood": "gaussian",
     "noise_scale": 0.5,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._fitted.posterior import PosteriorFit
 from ..._model.data import evenly_spaced
-from .. import version2
+from .. import version2, version3
 from ..archive import Reader
 from ..code import Code, other_module, other_prior
 from ..schema.parts import build_prior
@@ -22,8 +22,10 @@ def read_model(reader: Reader, code: Code) -> Document:
     parameters, state = estimator.parameters, estimator.state
     is_given = _fill_in_priors(parameters, state, code)
     fit = version2.upgrade_fit(upgrade.upgrade_fit(state, parameters.get("sampler")))
-    if is_given and prior_digest(build_prior(fit["prior"])) != state["_identity"]["prior"]:
-        raise other_prior()
+    if is_given:
+        prior = build_prior(version3.upgrade_prior(fit["prior"]))
+        if prior_digest(prior) != state["_identity"]["prior"]:
+            raise other_prior()
     return {
         "estimator": estimator.kind,
         "parameters": parameters,
