@@ -286,15 +286,28 @@ def _rising(bulk: Bulk, n_bins: int, robust: bool) -> _Input:
     codes = bulk.values[bulk.is_code] if robust else np.empty(0)
     given = _numeric(replace(bulk, is_code=np.zeros_like(bulk.is_code)), n_bins, robust)
     if given.curve:
-        ramps = [
-            given.feature((given.knots.clip(low, high) - low) / (high - low))
-            for low, high in pairwise(_bin_edges(bulk, n_bins))
-        ]
+        ramps = _plain_ramps(given, _bin_edges(bulk, n_bins))
         size = (_CURVE_VARIANCE / sum(given.covariance(each, each) for each in ramps)) ** 0.5
         given = replace(given, curve=[size * each for each in ramps])
     given = _on_more_knots(given, codes)
     steps = [given.knots > code if code < bulk.limits[0] else given.knots >= code for code in codes]
     return replace(given, tails=[*given.tails, *(given.feature(1.0 * each) for each in steps)])
+
+
+def _plain_ramps(given: _Input, edges: np.ndarray) -> list[np.ndarray]:
+    """One over each bin, and some over four. Each rises by the root of its width.
+
+    Few signed weights are far from zero, so without the wide ones a smooth rise is so unlikely
+    that chains make it with hidden units, each in its own way, and do not mix.
+    """
+    last = len(edges) - 1
+    wide = {(max(first, 0), min(first + 4, last)) for first in range(-2, last, 2)}
+    ramps = []
+    for span in sorted(wide.union(pairwise(range(len(edges))))):
+        low, high = edges[list(span)]
+        width = np.ptp(np.interp([low, high], given.knots, given.main[:-1]))
+        ramps.append(width**0.5 * given.feature((given.knots.clip(low, high) - low) / (high - low)))
+    return ramps
 
 
 def _bin_edges(bulk: Bulk, n_bins: int) -> np.ndarray:

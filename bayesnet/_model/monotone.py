@@ -15,9 +15,11 @@ from .perceptron import Perceptron
 
 # A signed weight is its scale times softplus(slope * z + shift), as in csrc/kernels/prior.hpp.
 # Most are near zero: weights of one sign add up, and a dense layer of them is nearly linear.
-RECTIFIER_SLOPE, RECTIFIER_SHIFT = 3.0, -2.0
+RECTIFIER_SLOPE, RECTIFIER_SHIFT = 2.5, -1.5
 # Those scales, over the free ones. A curve's ramps add up too, as do a later layer's inputs.
 _OF_INPUTS, _OF_RAMPS, _OF_UNITS = 1.6, 0.5, 0.45
+# In the skip path. Curves and tails have room, as signed hidden units stand in for them poorly.
+_OF_SKIP = {Features.CURVE: 4.8, Features.TAIL: 11.0}
 
 
 def with_pairs(network: Perceptron) -> Perceptron:
@@ -62,7 +64,7 @@ def _signs_of(tensor: Tensor, network: Perceptron, signs: np.ndarray) -> np.ndar
     if tensor.role is Role.LAYER:
         columns = size * _unit_signs(network, tensor.layer)
     elif tensor.role is Role.SKIP:
-        columns = np.full(tensor.columns, _OF_INPUTS)
+        columns = np.full(tensor.columns, _OF_SKIP.get(tensor.features, _OF_INPUTS))
     else:  # Noise that grew with an input would send its lower quantiles the wrong way.
         columns = np.zeros(tensor.columns)
     return np.where(rows[:, None] == 0, np.nan, np.outer(rows, columns))

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .._model.data import Data
 from .._model.layout import Features, Hyperprior, Tensor, TensorPrior
 from ._ard import ARD, log_normal
@@ -30,9 +32,10 @@ class Tabular(Prior):
 
     A classifier's last biases have a deviation of 5, so that a rare class keeps its own rate.
     With the skip path, the last layer's learned factor is ``0.7 * z**2 / sqrt(1 + z**2)`` for a
-    standard normal z, unless `layer_spread` is given. The factors of the skip path and of a
-    regressor's waves have 1.2 in place of 0.7. The intercepts of related rows have a deviation of
-    0.5 in log odds, or 0.15 of that of y, times a log-normal factor with a spread of 1.
+    standard normal z, unless `layer_spread` or `monotonic_cst` is given. The factors of the skip
+    path and of a regressor's waves have 1.2 in place of 0.7. The intercepts of related rows have a
+    deviation of 0.5 in log odds, or 0.15 of that of y, times a log-normal factor with a spread
+    of 1.
 
     Several targets have a regressor's spreads, and each has a factor of its own for the last
     layer: 0.6 times a log-normal one with a spread of 0.5.
@@ -81,10 +84,12 @@ class Tabular(Prior):
             return ARD(**self._named())
         settings: Any = _FOR_REGRESSION if inputs.is_regression else {}
         settings = settings | (_FOR_SEVERAL if inputs.n_targets > 1 else {}) | self._named()
+        # Signed layers that warm-up has switched off seldom find their way back on.
+        is_free = inputs.pools and not np.any(inputs.signs)
         return _FullTabular(
             **settings,
             inputs=inputs,
-            frees_output=inputs.pools and self.layer_spread is None,
+            frees_output=is_free and self.layer_spread is None,
             curve_scale=self.curve_scale,
             skip_scale=self.skip_scale,
         )

@@ -166,7 +166,7 @@ def test_a_constrained_slope_has_the_posterior_that_quadrature_gives():
     model = BayesianMLPRegressor((), monotonic_cst=[1], n_draws=2000, random_state=0, **settings)
     draws = model.fit(x[:, None], y).draws_["weight_0"][..., 0, 0]
     z = np.linspace(-8, 8, 4001)
-    slopes = 1.6 * np.logaddexp(0, 3 * z - 2)
+    slopes = 1.6 * np.logaddexp(0, 2.5 * z - 1.5)
     shares = special.softmax(-(z**2 + ((y - slopes[:, None] * x) ** 2).sum(axis=1)) / 2)
     assert_mean(draws, shares @ slopes, 0.01)
     assert_mean(draws**2, shares @ slopes**2, 0.01)

@@ -88,7 +88,8 @@ void add_mixed_rows(const Block& block, const T* in, T* out) {
   for (Index j = 0; j < columns; j += kLanes<T>) strip(j, columns - j);
 }
 
-constexpr double kRectifierSlope = 3, kRectifierShift = -2;  // See bayesnet/_model/monotone.py.
+// See bayesnet/_model/monotone.py.
+constexpr double kRectifierSlope = 2.5, kRectifierShift = -1.5;
 
 // The weights of a block with signs, over their scales, and their slopes in the coordinates.
 template <class T>
