@@ -11,6 +11,7 @@ from .._model.criticism.correlation import noise_correlations
 from .._model.criticism.left_out import LeftOut
 from .._model.data import Data
 from .._model.likelihoods import Likelihood
+from .._model.likelihoods.quantities import Quantities
 from .._model.repeats import Repeats
 from .architecture import Architecture
 from .arguments import Arguments
@@ -21,6 +22,9 @@ from .tasks import Task
 
 # If chains disagree more after a shorter warm-up, a misfit may only be the run's own fault.
 _LARGEST_RHAT, _ENOUGH_WARMUP = 1.5, 50
+# A mean that censoring leaves in doubt by this share of the deviation of y is of little use. The
+# doubt must also be so many times that of a plain mean of the rows.
+_MOST_DOUBT, _STANDARD_ERRORS = 0.3, 3
 
 
 def criticize(
@@ -59,10 +63,35 @@ def criticize(
     if _can_tell(fit, left_out[0]):
         if encoder.signs:
             problems += setup.by_target(contradictions(setup, draws, data, task.orientation))
+        if task.predicts_means:
+            problems += setup.by_target(_unknown_means(fit, data))
         problems += setup.by_target([check.problems for check in checks])
     return replace(
         fit, check=Check(_figures(setup, checks), problems), target_correlation=correlation
     )
+
+
+def _unknown_means(fit: PosteriorFit, data: Data) -> list[list[str]]:
+    """For each target, whether its mean rests on a tail that censoring hides."""
+    findings: list[list[str]] = [[] for _ in data.responses]
+    if not any(response.is_censored for response in data.responses):
+        return findings
+    predictor, rows = fit.predictor.thinned(256), data.sample(256)
+    outputs = predictor.network.outputs(predictor.draws, data.cells(rows))
+    for head, response, found in zip(predictor.heads, data.responses, findings, strict=True):
+        if not response.is_censored:
+            continue
+        assert isinstance(head.likelihood, Quantities)
+        chunk = head.chunk(outputs, head.parameters_in(predictor.draws))
+        doubt = head.likelihood.means(chunk).mean(axis=0).std()
+        seen = response.y[response.count > 0]
+        if not doubt <= seen.std() * max(_MOST_DOUBT, _STANDARD_ERRORS / len(seen) ** 0.5):
+            found.append(
+                "the mean of y rests on how far the censored values lie beyond their limits, "
+                "which the rows do not show, so predict may be far off; use predict_quantiles, or "
+                "name the likelihood that you take y to have"
+            )
+    return findings
 
 
 def _figures(setup: Setup, checks: list[Check]) -> dict[str, list[float]]:

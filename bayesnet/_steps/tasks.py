@@ -52,6 +52,7 @@ class Task(ABC):
 
     is_regression: ClassVar[bool]
     orientation: ClassVar[int] = 1  # -1 if what is predicted falls as the network's outputs rise
+    predicts_means: ClassVar[bool] = True
 
     responses: tuple[Response, ...]  # one for each target
     given_weights: np.ndarray  # sample_weight times class_weight, by which files know them
@@ -222,6 +223,7 @@ class Regression(Task):
             is_linear=not architecture.is_deep and arguments.network is None,
             inputs=data.values,
             is_category=data.coding.counts > 0,
+            predicts_means=self.predicts_means,
         )
         likelihoods = []
         for name, response in zip(self.names or [None], self.responses, strict=True):
@@ -247,6 +249,7 @@ def _of_quantities(kind: type[Quantities], response: Response, options: NoiseOpt
 
 class Survival(Regression):
     orientation = -1  # Risk is higher where times are shorter.
+    predicts_means = False
 
     @classmethod
     def read(cls, y: Any, sample_weight: Any, n_rows: int, likelihood: Any) -> Self:

@@ -17,6 +17,7 @@ import bayesnet
 from bayesnet import BayesianMLPRegressor, BayesianMLPSurvival, censored, plots
 from bayesnet._model.survival import concordance, kaplan_meier
 from bayesnet._tables.intervals import read_times
+from bayesnet.exceptions import MisfitWarning
 from bayesnet.model_selection import log_density, neg_crps, neg_integrated_brier_score
 
 from ..monte_carlo import allowance, assert_moments, by_quadrature, slope_and_intercept
@@ -81,6 +82,28 @@ def test_values_under_a_limit_are_predicted_below_it(likelihood):
     model = BayesianMLPRegressor(likelihood=likelihood, random_state=0).fit(x[:, None], y)
     below, above = model.predict_quantiles([[-0.5], [1.0]], 0.5)[:, 0]
     assert below < 0 and abs(above - 1) < allowance(0.05)
+
+
+def top_coded(y):
+    limit = np.quantile(y, 0.7)
+    return censored(np.minimum(y, limit), np.where(y > limit, np.inf, y))
+
+
+def test_the_mean_of_a_top_coded_y_is_near_the_true_one():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 2))
+    y = rng.normal(X @ [0.8, 0.7])
+    draws = BayesianMLPRegressor(random_state=0).fit(X, top_coded(y)).predict_draws(X).mean(axis=1)
+    assert draws.std() < 0.15 * y.std()  # A tail that is free to bend gives several times this.
+    assert abs(draws.mean() - y.mean()) < allowance(draws.std())
+
+
+def test_a_mean_that_a_hidden_tail_decides_draws_a_warning():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 2))
+    y = top_coded(rng.lognormal(X[:, 0] / 2))
+    with pytest.warns(MisfitWarning, match="beyond their limits"):
+        BayesianMLPRegressor(random_state=0).fit(X, y)
 
 
 def test_late_entries_do_not_bias_the_curve():

@@ -113,7 +113,7 @@ class Learned(Quantities):
                 options.varies,
             )
         if response.is_censored:
-            shape = Shape.of_censored(response, options.inputs)
+            shape = Shape.of_censored(response, options.inputs, options.predicts_means)
             deviation = Marginal.of(response).normal_fit()[1]
         else:
             shape = Shape.of_exact(tally, Response.of(y, weights), options.inputs)

@@ -40,6 +40,7 @@ class NoiseOptions:
     is_linear: bool  # whether the model has no hidden layers
     inputs: np.ndarray  # (rows, cells)
     is_category: Any = False  # for each cell
+    predicts_means: bool = True  # Times to an event are predicted by their curves.
 
     def ceiling(self, y: np.ndarray, weights: np.ndarray) -> float:
         """A linear model is followed wherever it leads."""

@@ -35,7 +35,7 @@ class Shape(NamedTuple):
         return cls(pieces, warp_for(pieces, tally, rows), tally, is_tie, rows)
 
     @classmethod
-    def of_censored(cls, response: Response, inputs: np.ndarray) -> Self:
+    def of_censored(cls, response: Response, inputs: np.ndarray, predicts_means: bool) -> Self:
         """Knots lie among the rows that have an upper end, and ties among the exact ones."""
         y, weights = response.y, response.row_weights
         tally = _located(response)
@@ -56,7 +56,7 @@ class Shape(NamedTuple):
         last = pieces.split(ends[:, 1] - 1e-9 * ~counted.is_exact)[0]
         known = np.bincount(last, repeats_of(counted.row_weights) / spans**2, len(pieces))
         rows = Occupancy.of(pieces, tally).with_masses(masses, known)
-        warp = warp_for(pieces, tally, rows, hidden)
+        warp = warp_for(pieces, tally, rows, hidden, predicts_means)
         return cls(pieces, warp, replace(tally, repeats=repeats), is_tie, rows, any(hidden.beyond))
 
 

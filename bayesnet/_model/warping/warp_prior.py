@@ -63,7 +63,11 @@ class Occupancy:
 
 
 def warp_for(
-    pieces: Pieces, tally: Tally, rows: Occupancy, hidden: Hidden = NOTHING_HIDDEN
+    pieces: Pieces,
+    tally: Tally,
+    rows: Occupancy,
+    hidden: Hidden = NOTHING_HIDDEN,
+    predicts_means: bool = True,
 ) -> Warp:
     is_plain = (rows.counts > 0) & ~pieces.is_tie
     bends = _bends(pieces, tally.only(~np.isin(tally.values, pieces.ties) | (not is_plain.any())))
@@ -78,10 +82,11 @@ def warp_for(
     base -= np.median(base)
 
     # No row says how the pieces beyond them bend, and a free bend there would decide the mean.
-    # Where censored rows lie out there, that doubt is real.
-    ends = np.where(hidden.beyond, [0, len(pieces)], np.flatnonzero(~rows.is_outer)[[0, -1]])
-    order = np.arange(len(pieces)).clip(*ends)
-    smooth = np.column_stack([_BLEND[1] * (slopes - np.median(slopes)), _POWER * bends[order]])
+    # Where censored rows lie out there, the slope wanders on, and a survival curve may bend too.
+    first, last = inner = np.flatnonzero(~rows.is_outer)[[0, -1]]
+    order = np.arange(len(pieces)).clip(*np.where(hidden.beyond, [0, len(pieces)], inner))
+    bends = bends[order.clip(first, last) if predicts_means else order]
+    smooth = np.column_stack([_BLEND[1] * (slopes - np.median(slopes)), _POWER * bends])
     own = _OF_A_TIE * pieces.is_tie + _OF_A_GAP * rows.is_gap + 1e-2
     covariance = _SHARED**2 * np.exp(-np.abs(order[:, None] - order) / _SHARED_OVER)
     root = np.linalg.cholesky(covariance + smooth @ smooth.T + np.diag(own**2))
@@ -156,10 +161,10 @@ def _with_hidden_ends(
         if hidden.beyond[end]:
             # The very last pieces hold few rows, so the level is that of all the nearer half.
             near = np.array_split(inner, 2)[end] if len(inner) > 1 else inner
-            near = near[rows.counts[near] > 0] if rows.counts[near].any() else near
+            weights = rows.counts[near] if rows.counts[near].any() else None
             is_line = end == 0 and np.isinf(hidden.bounds[0])
             rise = trend[beyond] - trend[inner[end]]
-            level = np.mean((slopes - trend)[near]) + trend[inner[end]]
+            level = np.average((slopes - trend)[near], weights=weights) + trend[inner[end]]
             slopes[beyond] = level + (0 if is_line else rise)
     return slopes
 
