@@ -166,6 +166,14 @@ def test_units_change_nothing(unit, origin):
     )
 
 
+def test_a_percentage_may_have_a_floor_that_is_not_a_whole_number():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 1))
+    y = rng.normal(80 + 10 * X[:, 0], 5).clip(72.5, 100)
+    model = BayesianMLPRegressor(n_warmup=20, n_draws=20, random_state=0).fit(X, y)
+    assert model._likelihoods[0].pieces.bounds.tolist() == [72.5, 100]
+
+
 def test_values_that_crowd_a_bound():
     y = np.append([1e-300, 1 - 3e-16], LAWS["proportions"](SHARES)[2:])
     assert np.isfinite(fit(y).loo_)

@@ -95,7 +95,9 @@ def _possible_bounds(values: np.ndarray) -> np.ndarray:
     """Those of an amount, a proportion or a percentage."""
     if values[0] < 0:
         return np.array([-np.inf, 0.0 if values[-1] <= 0 else np.inf])
-    return np.array([0, 1.0 if values[-1] <= 1 else 100 if 95 < values[-1] <= 100 else np.inf])
+    return np.array(
+        [0, 1.0 if values[-1] <= 1 else 100 if 95 < values[-1] <= 100 else np.inf], float
+    )
 
 
 def _gaps(values: np.ndarray, is_tie: np.ndarray) -> np.ndarray:
