@@ -17,6 +17,8 @@ _FOR_SEVERAL = {"layer_spread": 0.04, "group_spread": 0.4}
 _SHARE_OF_A_TARGET, _OF_A_TARGET = 0.6, Hyperprior("log_normal", 0.5)  # in the last layer
 # The last layer's learned scale can switch the network off. More room above would shorten the step.
 _OF_OUTPUT = Hyperprior("damped_square", 0.7)
+# Signed layers that warm-up has switched off seldom find their way back, so they only turn down.
+_SHARE_IF_SIGNED, _OF_SIGNED_OUTPUT = 0.35, Hyperprior("log_normal", 0.7)
 # In log odds. A narrower prior pulls a rare class toward one half, and so inflates its total.
 _CLASS_BIAS_SCALE = 5.0
 
@@ -32,10 +34,10 @@ class Tabular(Prior):
 
     A classifier's last biases have a deviation of 5, so that a rare class keeps its own rate.
     With the skip path, the last layer's learned factor is ``0.7 * z**2 / sqrt(1 + z**2)`` for a
-    standard normal z, unless `layer_spread` or `monotonic_cst` is given. The factors of the skip
-    path and of a regressor's waves have 1.2 in place of 0.7. The intercepts of related rows have a
-    deviation of 0.5 in log odds, or 0.15 of that of y, times a log-normal factor with a spread
-    of 1.
+    standard normal z, unless `layer_spread` is given. The factors of the skip path and of a
+    regressor's waves have 1.2 in place of 0.7. Under `monotonic_cst`, the last layer's is 0.35
+    times a log-normal one with a spread of 0.7. The intercepts of related rows have a deviation of
+    0.5 in log odds, or 0.15 of that of y, times a log-normal factor with a spread of 1.
 
     Several targets have a regressor's spreads, and each has a factor of its own for the last
     layer: 0.6 times a log-normal one with a spread of 0.5.
@@ -84,12 +86,10 @@ class Tabular(Prior):
             return ARD(**self._named())
         settings: Any = _FOR_REGRESSION if inputs.is_regression else {}
         settings = settings | (_FOR_SEVERAL if inputs.n_targets > 1 else {}) | self._named()
-        # Signed layers that warm-up has switched off seldom find their way back on.
-        is_free = inputs.pools and not np.any(inputs.signs)
         return _FullTabular(
             **settings,
             inputs=inputs,
-            frees_output=is_free and self.layer_spread is None,
+            frees_output=inputs.pools and self.layer_spread is None,
             curve_scale=self.curve_scale,
             skip_scale=self.skip_scale,
         )
@@ -115,6 +115,9 @@ class _FullTabular(ARD):
                 _SHARE_OF_A_TARGET * prior.scale, {"unit": _OF_A_TARGET}, prior.centered
             )
         if is_last and self.frees_output and not tensor.is_bias:
+            if np.any(self.inputs.signs):
+                scale = _SHARE_IF_SIGNED * prior.scale
+                return replace(prior, scale=scale, factors={"layer": _OF_SIGNED_OUTPUT})
             return replace(prior, factors={"layer": _OF_OUTPUT})
         if tensor.layer > 0 or tensor.is_bias:
             return prior
