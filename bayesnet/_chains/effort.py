@@ -18,7 +18,8 @@ _HOPELESS_SHARE = 0.1
 def extended(run: Run, sampling: Sampling, monitored: Callable[[np.ndarray], np.ndarray]) -> Run:
     """If the run is poor and the bounds allow, set it to go as far again, working twice as hard.
 
-    If a chain was stuck, its draws would spoil any longer run, so all are replaced instead.
+    Wild draws, or those of a chain that was stuck, would spoil any longer run, so then all are
+    replaced instead.
     """
     n_steps = run.statistics["n_steps"][:, run.n_draws // 2 :].mean()
     spent = n_steps * run.n_draws * run.thinning  # Going on costs as much again.
@@ -26,8 +27,11 @@ def extended(run: Run, sampling: Sampling, monitored: Callable[[np.ndarray], np.
     room = min(MOST_THINNING / run.thinning, 1 + left / spent)
     if room < 2:
         return run
-    health = Health(run.draws, run.statistics, *ess_and_rhat(monitored(run.draws)), "")
-    if not health.problems():
+    values = monitored(run.draws)
+    health = Health(run.draws, run.statistics, *ess_and_rhat(values), "")
+    may_replace = run.iteration <= run.n_warmup + 2 * run.n_draws
+    is_spoiled = may_replace and _has_wild_draws(values)
+    if not (health.problems() or is_spoiled):
         return run
     chains = copy.deepcopy(run.chains)
     were_stuck = [
@@ -36,13 +40,24 @@ def extended(run: Run, sampling: Sampling, monitored: Callable[[np.ndarray], np.
         )
         for chain in chains
     ]
-    if any(were_stuck) and run.iteration <= run.n_warmup + 2 * run.n_draws:
+    if is_spoiled or (may_replace and any(were_stuck)):
         return replace(run, chains=chains, n_to_replace=run.n_draws, replaces_all=True)
     lengthens = sampling.sampler._lengthen(chains, sampling.trajectories, n_steps)
     if not lengthens and np.median(health.ess) * room < _HOPELESS_SHARE * run.draws[..., 0].size:
         return run
     halved = replace(run, chains=chains, n_to_replace=run.n_draws // 2, replaces_all=False)
     return halved if lengthens else replace(halved, thinning=2 * run.thinning)
+
+
+def _has_wild_draws(values: np.ndarray) -> bool:
+    """Whether a few draws decide some chain's mean of most of the (chain, draw, ...) values.
+
+    That happens if the chain had not settled when warm-up ended. R-hat and ESS go by ranks, and
+    so cannot see it.
+    """
+    low, median, high = np.quantile(values, [0.25, 0.5, 0.75], axis=1)
+    is_decided = np.abs(values.mean(axis=1) - median) > high - low
+    return bool(np.any((is_decided & (high > low)).mean(axis=1) > 0.5))
 
 
 def make_room(values: np.ndarray, run: Run, count: int) -> None:

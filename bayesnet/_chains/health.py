@@ -26,12 +26,8 @@ class Health:
     subject: str  # what `ess` and `rhat` are of, with a trailing space, or ""
     further_problems: Sequence[str] = ()  # that the sampler found
     cure: str = ""  # for poor mixing, where a longer run would not help
-    # Chains that were never going to agree are judged by this, and not by their ESS and R-hat.
-    seed_movement: float | None = None
-
-    @property
-    def should_mix(self) -> bool:
-        return self.seed_movement is None
+    seed_movement: float = 0.0
+    should_mix: bool = True  # Chains that were never going to agree are judged by that alone.
 
     @property
     def high_rhat(self) -> float:
@@ -80,7 +76,8 @@ class Health:
             problems.append(
                 f"{share:.1%} of transitions diverged; {self.cure or self._divergence_cure()}"
             )
-        if self.seed_movement is not None and self.seed_movement > LARGEST_SEED_MOVEMENT:
+        # Where ranks agree, a few wild draws may still decide the means.
+        if self.seed_movement > LARGEST_SEED_MOVEMENT and not (self.should_mix and problems):
             problems.append(
                 f"another seed would move the predictions by {self.seed_movement:.0%} of the "
                 "spread of y; raise n_chains, or n_warmup"

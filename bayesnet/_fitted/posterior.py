@@ -97,7 +97,8 @@ class PosteriorFit:
             subject="predictive ",
             further_problems=plan.sampler._problems(run.statistics),
             cure=cure_for_poor_mixing(self.setup.model),
-            seed_movement=mixing.seed_movement if plan.is_minibatch else None,
+            seed_movement=mixing.seed_movement,
+            should_mix=not plan.is_minibatch,
         )
 
     def overdispersion(self) -> str:

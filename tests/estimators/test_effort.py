@@ -3,6 +3,7 @@
 import ast
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from bayesnet import BayesianMLPClassifier, load
 from bayesnet._chains import effort, health
+from bayesnet._chains.effort import _has_wild_draws
+from bayesnet._chains.health import Health
 from bayesnet._steps import planning, running
 from bayesnet.samplers import NUTS
 
@@ -75,6 +78,20 @@ def test_a_stuck_chain_shortens_its_step_and_its_draws_are_replaced(data, never_
     model = classifier().fit(*data)
     assert model.sample_stats_["step_size"][0].max() < 1 and model.step_size_[1] == 0.01
     assert model.sample_stats_["acceptance_rate"][0].mean() > 0.5
+
+
+def test_a_few_wild_draws_are_told_from_a_skewed_posterior():
+    values = np.random.default_rng(0).lognormal(size=(4, 200, 30))
+    assert not _has_wild_draws(values)
+    values[3, :2] = -1e6
+    assert _has_wild_draws(values)
+
+
+def test_a_mean_that_another_seed_would_move_is_a_problem_though_ranks_agree():
+    draws, statistics = np.arange(40.0).reshape(2, 20, 1), {"diverging": np.zeros((2, 20))}
+    health = Health(draws, statistics, np.array([500.0]), np.array([1.0]), "")
+    assert not health.problems()
+    assert "another seed" in replace(health, seed_movement=3.0).problems()[0]
 
 
 def test_gradients_are_bounded(data, never_mixed, monkeypatch):
