@@ -141,7 +141,7 @@ def _minibatches(fit: PosteriorFit) -> list[str]:
     return [f"{note}WAIC and LOO are estimated from {np.count_nonzero(fit.loo.weights):,} rows."]
 
 
-def _describe_network(network: Network) -> str:
+def _describe_network(network: Network, is_monotone: bool) -> str:
     """It names the parts that are off too, as a prior or a sampler may have left them out."""
     if not isinstance(network, Perceptron):
         return "your own module"
@@ -154,7 +154,8 @@ def _describe_network(network: Network) -> str:
     layers = f"{' + '.join(map(str, hidden))} {network.activation} units"
     listed = [f"{name} {'on' if is_on else 'off'}" for name, is_on in parts.items()]
     if basis and len(basis.curve_inputs):
-        listed.append(f"up to {np.bincount(basis.curve_inputs).max()} bins a curve")
+        pieces = "ramps" if is_monotone else "bins"  # A constrained column's ramps overlap.
+        listed.append(f"up to {np.bincount(basis.curve_inputs).max()} {pieces} a curve")
     return ", ".join([layers if hidden else "no hidden layers", *listed])
 
 
@@ -180,7 +181,8 @@ def summarize(fit: PosteriorFit, title: str) -> Summary:
         + _minibatches(fit)
     )
     heading = f"{title}: {describe_run(fit.run, fit.setup.plan.sampler)}"
-    heading += f". Network: {_describe_network(fit.setup.model.network)}"
+    network = _describe_network(fit.setup.model.network, bool(fit.setup.encoder.signs))
+    heading += f". Network: {network}"
     likelihoods, by_target = fit.setup.model.likelihoods, fit.setup.by_target
     if likelihoods[0].describe():
         heading += (

@@ -14,7 +14,8 @@ from ._base import SKIP_SCALE, Inputs, Prior
 _FOR_REGRESSION = {"scale": 1.4, "output_scale": 1.4, "layer_spread": 0.04, "group_spread": 0.4}
 # Several targets each pull on the scales that they share, and with more freedom those do not mix.
 _FOR_SEVERAL = {"layer_spread": 0.04, "group_spread": 0.4}
-_SHARE_OF_A_TARGET, _OF_A_TARGET = 0.6, Hyperprior("log_normal", 0.5)  # in the last layer
+# In the last layer. It starts low, or a target with no signal would follow its noise.
+_SHARE_OF_A_TARGET, _OF_A_TARGET = 0.2, Hyperprior("log_normal", 0.8)
 # The last layer's learned scale can switch the network off. More room above would shorten the step.
 _OF_OUTPUT = Hyperprior("damped_square", 0.7)
 # Signed layers that warm-up has switched off seldom find their way back, so they only turn down.
@@ -40,7 +41,7 @@ class Tabular(Prior):
     0.5 in log odds, or 0.15 of that of y, times a log-normal factor with a spread of 1.
 
     Several targets have a regressor's spreads, and each has a factor of its own for the last
-    layer: 0.6 times a log-normal one with a spread of 0.5.
+    layer: 0.2 times a log-normal one with a spread of 0.8.
 
     Without hidden layers, or with ``network=``, it is exactly `ARD`, with that prior's defaults.
 
