@@ -22,7 +22,7 @@ _MEAN_STARTS, _GROUPS, _DRAWS_OF_A_GROUP = 100, 100, 3
 # The spread takes many draws, all on the same few walks, so that they differ by the draw alone.
 _SPREAD_DRAWS, _SPREAD_STARTS = 48, 16
 # Those are set for so many columns. Fewer leave time for more walks, and interact more.
-_USUAL_COLUMNS, _MOST_REPEATS, _MOST_DRAW_REPEATS = 20, 6, 3
+_USUAL_COLUMNS, _MOST_REPEATS, _MOST_DRAW_REPEATS, _MOST_SPREAD_REPEATS = 20, 12, 2, 6
 _LEAST_TRUE_SHARE = 0.25  # of the variance over draws, as the estimate of that share is noisy too
 _PROBED_DRAWS = 8
 
@@ -59,7 +59,7 @@ class Shapley:
 
     @property
     def _repeats(self) -> int:
-        return int(np.clip((_USUAL_COLUMNS / self.n_columns) ** 2, 1, _MOST_REPEATS))
+        return int(np.clip((_USUAL_COLUMNS / self.n_columns) ** 3, 1, _MOST_REPEATS))
 
     def _spaced(self, count: int) -> np.ndarray:
         """Draws from all along the chains."""
@@ -115,7 +115,7 @@ class Shapley:
         starts, times = np.unique(self._mean_starts, return_counts=True)
         traits = self._traits(predictor, starts)
         traits -= traits.mean(axis=-1, keepdims=True)
-        drawn = draw_by_weight(times, _SPREAD_STARTS * self._repeats)
+        drawn = draw_by_weight(times, _SPREAD_STARTS * min(self._repeats, _MOST_SPREAD_REPEATS))
         chosen = np.hstack([_balanced(half, traits, times) for half in (drawn[::2], drawn[1::2])])
         return predictor, self._walks(starts[chosen])
 
