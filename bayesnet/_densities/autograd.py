@@ -62,11 +62,12 @@ def _hyperprior(factor: Hyperparameters, x: torch.Tensor) -> tuple[torch.Tensor,
     return on, torch.where((x >= 0) & (x < 2), log_mass, -torch.inf)
 
 
-def _scales(block: Block, multipliers: dict[int, torch.Tensor], like: torch.Tensor) -> torch.Tensor:
-    scale = like.new_full((1, 1), block.scale)
+def _scales(block: Block, multipliers: torch.Tensor) -> torch.Tensor:
+    """`multipliers` has the layout of a position."""
+    scale = multipliers.new_full((1, 1), block.scale)
     for role, offset in block.links.items():
         if role != "slab":
-            scale = scale * multipliers[offset][torch.tensor(block.members(role))]
+            scale = scale * multipliers[torch.tensor(offset + block.members(role))]
     if "slab" in block.links:
         slab = multipliers[block.links["slab"]]
         scale = slab * scale / torch.hypot(slab, scale)
@@ -93,13 +94,15 @@ def _weights(
 
 def transform(layout: Layout, position: torch.Tensor) -> tuple[list[torch.Tensor], torch.Tensor]:
     """Return each block's weights, and the log prior."""
-    matrices, multipliers = [], {}
+    matrices, parts = [], [position.new_zeros(layout.blocks[-1].span.stop)]
     log_prior = position.new_zeros((), dtype=torch.float64)
     for factor in layout.hyperparameters:
-        multipliers[factor.offset], terms = _hyperprior(factor, position[factor.span])
+        values, terms = _hyperprior(factor, position[factor.span])
+        parts.append(values)
         log_prior = log_prior + _total(terms)
+    multipliers = torch.cat(parts)
     for block in layout.blocks:
-        scale = _scales(block, multipliers, position)
+        scale = _scales(block, multipliers)
         weights, terms = _weights(block, position[block.span].view(block.rows, -1), scale)
         matrices.append(weights)
         if block.directions.size:

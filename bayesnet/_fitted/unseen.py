@@ -163,10 +163,17 @@ class Unseen:
 
 
 def _count_gaps(encoder: Encoder, data: Data) -> np.ndarray:
-    """For each cell, those of its column."""
-    n_gaps = np.zeros(data.values.shape[1])
+    """For each cell, those of its column.
+
+    If most were filled from related rows, the rest are of whole sets, whose intercepts hide what
+    the gaps do. They are then never enough.
+    """
+    n_gaps, weights = np.zeros(data.values.shape[1]), data.row_weights
     flags = data.values[:, len(n_gaps) - len(encoder.flagged) :]
-    for column, count in zip(encoder.flagged, repeats_of(data.row_weights) @ flags, strict=True):
+    shares_read = encoder.fill[len(encoder.fill) - len(encoder.flagged) :]
+    left = weights @ flags / np.maximum(weights.sum() * shares_read, 1e-300)
+    counts = np.minimum(repeats_of(weights) @ flags, 2 * left * _ENOUGH_GAPS)
+    for column, count in zip(encoder.flagged, counts, strict=True):
         n_gaps[encoder.cell_columns == column] = count
     return n_gaps
 

@@ -79,6 +79,7 @@ def with_traits_filled(data: Data, cell_columns: np.ndarray, flagged: Sequence[i
         return data
     repeats = Repeats.of(data)
     sets = _by_traits(data, repeats, cell_columns, whole) or _by_traits(data, repeats, cell_columns)
+    sets = sets or _by_sizes(data, repeats)
     if sets is None or len(sets := Sets.of(data, np.intersect1d(sets.cells, whole))) <= MOST_LEVELS:
         return data
     places, values = sets.find_all(data), np.array(data.values)

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 ACTIVATIONS = ("relu", "tanh", "logistic", "identity", "gelu", "smooth_relu")
 # The typical deviation of the log noise scale from row to row, where it varies.
 _NOISE_SCALE = 0.15
+# The same for a gap. Its row lacks what the column tells, and so may well be twice as noisy.
+_NOISE_OF_GAPS = 0.7
 _WAVE_SCALE = 0.2  # the typical deviation of all the waves together
 # The learned scale of a term's weights. Much of it lies near zero, which switches the term off; a
 # half-normal chases noise on small tables.
@@ -47,6 +49,10 @@ class PriorChoice(Protocol):
         All numbers have the first. A column of many categories has one of its own, as does one
         that is constrained.
         """
+
+    @property
+    def gap_shares(self) -> np.ndarray:
+        """For each input that flags gaps whose noise can be learned, their share; else zero."""
 
     @property
     def set_scale(self) -> float:
@@ -267,6 +273,12 @@ class NoisePath(LinearTerm):
     def prior_of(self, tensor: Tensor, choice: PriorChoice) -> TensorPrior:
         """Curves have no learned scale: with one, the noise collapses where the mean fits well."""
         prior = self._prior(tensor, _NOISE_SCALE, choice)
-        if tensor.features is Features.MAIN:
-            return replace(prior, factors={"input": Hyperprior("log_normal", 0.3)})
-        return prior
+        if tensor.features is not Features.MAIN:
+            return prior
+        prior = replace(prior, factors={"input": Hyperprior("log_normal", 0.3)})
+        if not len(flags := np.flatnonzero(choice.gap_shares)):
+            return prior
+        # Many columns with gaps share the room that one would have. A flag's feature is 0 or 2.
+        shares = choice.gap_shares[flags]
+        size = _NOISE_OF_GAPS / (2 * max(4 * shares @ (1 - shares), 1) ** 0.5)
+        return replace(prior, apart=(flags, Hyperprior("damped_square", size / prior.scale)))

@@ -12,7 +12,7 @@ from .._fitted.plan import Plan
 from .._fitted.predictor import rows_to_keep
 from .._fitted.setup import Given, Setup
 from .._memory import require_memory
-from .._model.data import Data
+from .._model.data import Data, repeats_of
 from .._model.features import build_basis
 from .._model.grouping import Grouping, find_grouping, with_traits_filled
 from .._model.heads import heads_of
@@ -35,6 +35,9 @@ from .planning import plan_fit
 from .reading import PIPELINE_CURE, RawTable, with_sparse_columns_uncentered
 from .repetition import evidence_of_weights
 from .tasks import Task
+
+# Fewer gaps say little about their rows' noise, and a wide prior on it would inflate skewed means.
+_FEWEST_GAPS = 20
 
 
 def precision(dtype: Any) -> np.dtype:
@@ -71,6 +74,14 @@ def _look_ups_pay(encoder: Encoder) -> bool:
     """A category is one look-up and a number two, each at the price of 2.5 inputs of a product."""
     n_look_ups = 2 * len(encoder.names) - len(encoder.coding.categorical)
     return len(encoder.groups) > 2.5 * n_look_ups + 10
+
+
+def _gap_shares(encoder: Encoder, data: Data) -> np.ndarray:
+    """For each input, as `PriorChoice` has them."""
+    first = len(encoder.fill) - len(encoder.flagged)
+    flags = data.values[:, data.values.shape[1] - len(encoder.flagged) :]
+    n_gaps = repeats_of(data.row_weights) @ flags
+    return np.append(np.zeros(first), encoder.fill[first:] * (n_gaps >= _FEWEST_GAPS))
 
 
 @dataclass(frozen=True)
@@ -204,6 +215,7 @@ class _Builder:
             pools=self._is_whole,
             # Two categories make one difference, which leaves nothing to pool.
             has_many_levels=(data.coding.counts > 2).repeat(data.coding.widths),
+            gap_shares=_gap_shares(encoder, data),
             n_targets=len(likelihoods),
             signs=self.task.orientation * encoder.cell_signs.repeat(data.coding.widths),
         )

@@ -69,6 +69,10 @@ class _Choice:
         return np.unique(np.append(columns, 0), return_inverse=True)[1][:-1]
 
     @property
+    def gap_shares(self) -> np.ndarray:
+        return np.asarray(self.inputs.gap_shares) * self.inputs.pools
+
+    @property
     def set_scale(self) -> float:
         return _REGRESSION_SET_SCALE if self.inputs.is_regression else _LOGIT_SET_SCALE
 

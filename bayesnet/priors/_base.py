@@ -24,6 +24,7 @@ class Inputs:
     is_regression: bool
     pools: bool = False  # whether the skip path has learned scales
     has_many_levels: np.ndarray | bool = False  # for each input, of its column of categories
+    gap_shares: np.ndarray | float = 0  # as `PriorChoice` has them
     n_targets: int = 1
     signs: np.ndarray | int = 0  # for each input, the way in which the outputs must move with it
 

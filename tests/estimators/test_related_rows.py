@@ -187,3 +187,23 @@ def test_a_gap_in_a_trait_is_filled_from_the_rest_of_its_set(is_a_trait):
     assert np.array_equal(data.values[:, column], whole[:, column]) == is_a_trait
     assert data.values[:, -1].sum() == (0 if is_a_trait else is_gap.sum())
     assert len(setup.model.network.sets[-1]) == 100
+
+
+def test_a_trait_with_few_values_is_filled_in_units_of_one_size():
+    rng = np.random.default_rng(0)
+    whole = rng.integers(5, size=(60, 5)).astype(float).repeat(8, axis=0)
+    X = whole.copy()
+    X[rng.random(480) < 0.2, 0] = np.nan
+    _, data = set_up(regressor(), X, rng.normal(whole[:, 0]))
+    assert np.mean(data.values[:, 0] == whole[:, 0]) > 0.9
+
+
+def test_a_new_set_that_lacks_a_trait_is_in_doubt_about_it():
+    """The gaps that cannot be filled are of whole sets, whose intercepts take up the trait."""
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.normal(size=(500, 3)).repeat(3, axis=0), rng.normal(size=1500)])
+    y = 2 * X[:, 0] + rng.normal(0, 0.3, 500).repeat(3) + rng.normal(0, 0.3, 1500)
+    X[np.arange(1500) % 3 == 0, 0] = X[:66, 0] = np.nan
+    new = rng.normal(size=(200, 4)) * [np.nan, 1, 1, 1]
+    deviation = regressor(**BUDGET).fit(X, y).predict(new, return_std=True)[1]
+    assert 1.4 < deviation.mean() < 2.6  # The trait alone is worth 2.

@@ -123,6 +123,16 @@ def test_intervals_hold_later_gaps_however_few_the_fit_saw(n_gaps):
     assert held(regressor(**BUDGET).fit(rows[:600], y[:600]), rows[600:], y[600:]) > 0.78
 
 
+def test_rows_with_a_gap_learn_their_own_noise():
+    rows, y = X[:400].copy(), (2 * X[:, 0] + X[:, 1] + 0.7 * NOISE)[:400]
+    rows[:60, 0] = np.nan
+    model = regressor(likelihood="gaussian", **BUDGET).fit(rows, y)
+    deviations = model.predict(rows, return_std=True)[1]
+    # The log of a deviation of 60 values has a standard error of 1 / sqrt(120).
+    found = np.log(deviations[:60].mean() / (y - X[:400, 1])[:60].std())
+    assert abs(found) < 2 / 120**0.5 and deviations[60:].mean() < 0.85
+
+
 def test_one_gap_that_hid_an_extreme_value_does_not_shift_all_later_ones():
     rows, y = X[:3000].copy(), (2 * X[:, 0] + X[:, 1] + 0.5 * NOISE)[:3000]
     rows[np.abs(X[:2000, 0] - 1.8).argmin(), 0] = rows[2000:, 0] = np.nan
