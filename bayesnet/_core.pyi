@@ -120,7 +120,8 @@ def langevin(
     batch_size: int,
     n_steps: int,
     seed: int,
-) -> tuple[_Point, np.ndarray, np.ndarray, bool]: ...
+    last_draw: np.ndarray,
+) -> tuple[_Point, np.ndarray, np.ndarray, np.ndarray, bool]: ...
 
 # These take (rows, draws) locations, scales and (but for counts) shares,
 # (rows, levels) levels, and the quantiles at those

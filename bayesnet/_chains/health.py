@@ -15,6 +15,7 @@ SMALLEST_ESS = 100  # for the median
 LARGEST_DIVERGENT_SHARE = 0.01
 SMALLEST_BFMI = 0.3
 LARGEST_SEED_MOVEMENT = 0.15
+FEWEST_JUDGED_DRAWS = 4  # in a chain, as R-hat compares its halves
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Health:
     def problems(self) -> list[str]:
         """What makes the run poor, each with what to change."""
         n_draws, problems = self.statistics["diverging"].shape[1], []
-        if n_draws < 4:
+        if n_draws < FEWEST_JUDGED_DRAWS:
             return [f"{n_draws} draws in a chain are too few to judge; raise n_draws"]
         if self.should_mix and not (self.high_rhat <= LARGEST_RHAT):
             problems.append(
@@ -84,11 +85,14 @@ class Health:
             )
         return [*problems, *self.further_problems]
 
-    def warn_if_poor(self, stacklevel: int = 3) -> None:
+    def warn_if_poor(self, stacklevel: int = 3, signature: str = "") -> None:
+        """`signature` ends the message, to say whose run it is."""
         if problems := self.problems():
             message = "".join(f"\n- {problem[0].upper()}{problem[1:]}." for problem in problems)
             warnings.warn(
-                f"The posterior sample is poor:{message}", ConvergenceWarning, stacklevel=stacklevel
+                f"The posterior sample is poor:{message}{signature}",
+                ConvergenceWarning,
+                stacklevel=stacklevel,
             )
 
     def notes(self) -> list[str]:

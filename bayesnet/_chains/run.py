@@ -35,6 +35,7 @@ class Sampling:
     thinning: int = 1
     most_gradients: float = math.inf  # that a chain may spend, if the run is to go on
     shortens_trajectories: bool = False  # so that a run of the usual length keeps to that too
+    cure_for_size: str = "Or sample fewer parameters."
 
     @property
     def warmup(self) -> Warmup:
@@ -58,12 +59,9 @@ class Sampling:
         check_count("n_chains", self.n_chains)
         check_count("n_warmup", self.n_warmup, least=0)
         check_count("n_draws", self.n_draws)
-        n_stored, size = self.n_chains * (self.n_draws + n_held), self.target.dimension
-        require_memory(
-            int(n_stored) * (size * self.target.dtype.itemsize + 64),
-            f"Storing {n_stored:,} draws of {size:,} parameters",
-            "Reduce n_draws, n_chains or the size of the model (hidden_layer_sizes).",
-        )
+        size = self.target.dimension
+        n_stored = self.n_chains * (self.n_draws + n_held)
+        require_room_for_draws(n_stored, size, self.target.dtype, self.cure_for_size)
         self.sampler._check(self.target, self.metric, self.n_chains)
         # Samplers that cannot shear keep running sums, and no window.
         windows = self.warmup.windows if self.sampler._can_shear else ()
@@ -73,8 +71,16 @@ class Sampling:
             require_memory(
                 n_window * size * (4 * self.n_chains * self.target.dtype.itemsize + 32),
                 f"Warm-up's window of {n_window:,} draws of {size:,} parameters",
-                "Reduce n_warmup, n_chains or the size of the model (hidden_layer_sizes).",
+                f"Reduce n_warmup or n_chains. {self.cure_for_size}",
             )
+
+
+def require_room_for_draws(count: int, size: int, dtype: np.dtype, cure_for_size: str) -> None:
+    require_memory(
+        int(count) * (size * dtype.itemsize + 64),
+        f"Storing {count:,} draws of {size:,} parameters",
+        f"Reduce n_draws or n_chains. {cure_for_size}",
+    )
 
 
 @dataclass(frozen=True)

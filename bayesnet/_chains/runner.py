@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from joblib import Parallel, delayed
 from .._options import check_number
 from ..callbacks import Callback, Progress, _as_callbacks
 from . import effort
+from .deadline import Costs, Deadline
 from .meetings import meet
 from .progress import progress_bar
 from .run import Leg, Run, Sampling, advance
@@ -37,6 +38,8 @@ class Controls:
     checkpoint: Callable[[Run, bool], None] | None = None
     # From draws to the quantities whose mixing matters, both (chain, draw, ...).
     monitored: Callable[[np.ndarray], np.ndarray] = np.asarray
+    costs: Costs = field(default_factory=Costs)
+    signature: str = ""  # ends a warning, to say whose run it is
 
 
 class Runner:
@@ -46,6 +49,9 @@ class Runner:
         check_number("max_time", controls.max_time, optional=True)
         self.sampling = replace(sampling, target=sampling.target.in_coordinates(run.shear))
         self.controls = controls
+        self.deadline = (
+            Deadline(controls.max_time, controls.costs, sampling) if controls.max_time else None
+        )
         self.callbacks: Sequence[Callback] = _as_callbacks(controls.callbacks)
         self.n_workers = count_workers(controls.n_jobs)
         self.run, self.was_called_off = (
@@ -114,7 +120,8 @@ class Runner:
         if run.stopped_by:
             return 1
         limits = [self.remaining, self.warmup_left or _ROUND_BYTES // self.store[:, 0].nbytes]
-        limits += [at - run.iteration for at in self.meetings if at > run.iteration]
+        stops = [*self.meetings, *(self.deadline.last_chances if self.deadline else ())]
+        limits += [at - run.iteration for at in stops if at > run.iteration]
         limits += [c.interval - run.iteration % c.interval for c in self.callbacks]
         if controls.verbose or controls.max_time or controls.checkpoint:
             seconds = _WATCHED_ROUND_SECONDS
@@ -171,13 +178,12 @@ class Runner:
             self._stop("a callback")
 
     def _after_round(self) -> None:
-        run, max_time = self.run, self.controls.max_time
+        run, deadline = self.run, self.deadline
         due = [c for c in self.callbacks if run.iteration % c.interval == 0 or not self.remaining]
         self._notify([callback.on_progress for callback in due])
-        if max_time and self.remaining and self.elapsed >= max_time:
+        if deadline and self.remaining and deadline.is_due(run, self.elapsed, self.seconds_each):
             self._stop("max_time")
-        warmup_ends = self.elapsed + self.warmup_left * self.seconds_each
-        if max_time and self.elapsed > max_time / 2 and warmup_ends > 0.9 * max_time:
+        if deadline and deadline.ends_warmup(run, self.elapsed, self.seconds_each):
             self._end_warmup()
         # A run whose warm-up is cut short is no longer the run that the checkpoint promises.
         if self.controls.checkpoint and self.run.n_warmup == self.sampling.n_warmup:
@@ -202,7 +208,8 @@ class Runner:
         warnings.warn(
             f"Sampling stopped early to meet max_time={self.controls.max_time:g} s, with "
             f"{run.n_warmup} of {sampling.n_warmup} warm-up iterations and {run.n_draws} of "
-            f"{self.sampling.n_draws} draws in each chain{owed}. Raise max_time to finish.",
+            f"{self.sampling.n_draws} draws in each chain{owed}. Raise max_time to finish."
+            + self.controls.signature,
             UserWarning,
             stacklevel=2,
         )

@@ -1,6 +1,7 @@
 """What the Bayesian estimators share: how they fit, and what they report."""
 
 import copy
+import time
 from dataclasses import replace
 from typing import Any, Self
 
@@ -91,6 +92,7 @@ class BayesianEstimator(NetworkEstimator):
         -------
         self
         """
+        began = time.monotonic()
         arguments = Arguments.of(self, hasattr(self, "_shares_checkpoint"))
         previous = self._fitted if arguments.warm_start and self.__sklearn_is_fitted__() else None
         table = as_table(X, previous.setup.encoder.names if previous else ())
@@ -101,13 +103,13 @@ class BayesianEstimator(NetworkEstimator):
             data = start.setup.read_again(table, setup.encoder, data)
         setup, kept = start.setup, rows_to_keep(data)
         shares = setup.shares(data, repeats)
-        run = run_chains(arguments, start, data.reweighted(shares), kept)
+        run = run_chains(arguments, start, data.reweighted(shares), kept, began)
         mixing = measure_mixing(setup.model, run.draws, kept)
         n_jobs = jobs_for(arguments, setup.model)
         criteria = information_criteria(setup, run.draws, data, shares, n_jobs)
         fit = PosteriorFit(setup, kept, run, mixing, *criteria, Unseen.of(setup.encoder, data))
         self._keep(criticize(arguments, fit, task, data, shares, repeats))
-        self._fitted.warn_if_poor()
+        self._fitted.warn_if_poor(arguments.signature)
         return self
 
     def __sklearn_clone__(self) -> Self:

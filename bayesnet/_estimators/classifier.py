@@ -81,7 +81,7 @@ class BayesianMLPClassifier(ClassPredictions, BayesianEstimator):
     checkpoint : str or path-like, optional
         A directory in which to keep the run, so that the same `fit` resumes after a crash.
     max_time : float, optional
-        Seconds after which sampling stops with the draws it has.
+        Seconds that the whole fit should keep to. Sampling stops in time, with the draws it has.
     callbacks : sequence of Callback or functions, optional
         They watch the run and can stop it. See `bayesnet.callbacks`.
     n_jobs : int, optional

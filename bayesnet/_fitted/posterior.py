@@ -128,12 +128,14 @@ class PosteriorFit:
             passed += " The credible bands are approximate."
         return self.health.verdict(self.problems(), passed)
 
-    def warn_if_poor(self) -> None:
-        self.health.warn_if_poor(stacklevel=4)
+    def warn_if_poor(self, signature: str) -> None:
+        self.health.warn_if_poor(4, signature)
         if problems := self.problems():
             message = "".join(f"\n- {problem}." for problem in problems)
             warnings.warn(
-                f"The model does not suit the data:{message}", MisfitWarning, stacklevel=3
+                f"The model does not suit the data:{message}{signature}",
+                MisfitWarning,
+                stacklevel=3,
             )
 
     def named_draws(self) -> dict[str, np.ndarray]:

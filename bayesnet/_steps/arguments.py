@@ -60,6 +60,7 @@ class Arguments:
     _: KW_ONLY
     defaults: tuple[str, ...] = ()  # which of them were left at their defaults
     shares_checkpoint: bool = False
+    signature: str = ""  # ends a warning. In a search, nothing else tells which candidate it is of.
 
     @classmethod
     def of(cls, estimator: Any, shares_checkpoint: bool = False) -> Self:
@@ -80,7 +81,10 @@ class Arguments:
             for name, parameter in inspect.signature(type(estimator)).parameters.items()
             if name in given.keys() & _SPELLED and _spell(given[name]) == _spell(parameter.default)
         )
-        return cls(**given, defaults=defaults, shares_checkpoint=shares_checkpoint)
+        signature = f"\nThis is the fit of {' '.join(repr(estimator).split())}."
+        return cls(
+            **given, defaults=defaults, shares_checkpoint=shares_checkpoint, signature=signature
+        )
 
     def spelled(self) -> dict[str, str]:
         """Those that decide the draws, as text."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._chains.health import FEWEST_JUDGED_DRAWS
 from .._fitted.posterior import PosteriorFit
 from .._fitted.setup import Setup
 from .._model.criticism.check import Check
@@ -38,6 +39,8 @@ def criticize(
     setup, draws, wanted = fit.setup, fit.run.draws, arguments.calibrate
     model, encoder = setup.model, setup.encoder
     calibrates = Architecture.of(arguments).is_tabular if wanted == "auto" else wanted
+    # Its verdict is known, and on a large model these steps would take longer than it ran.
+    is_judged = not (fit.run.stopped_by == "max_time" and fit.run.n_draws < FEWEST_JUDGED_DRAWS)
     overstated = overstated_evidence(fit, data, repeats)
     fit = replace(fit, noise_correlation=noise_correlation(fit, repeats))
     with np.errstate(all="ignore"):  # A run that has gone wrong is reported as such.
@@ -49,13 +52,13 @@ def criticize(
             left_out = [replace(each, is_optimistic=True) for each in left_out]
         triples = zip(model.likelihoods, left_out, as_seen(model, draws, data), strict=True)
         calibrations = tuple(
-            likelihood.calibrate(own, seen) if calibrates and own.counts.any() else {}
+            likelihood.calibrate(own, seen) if calibrates and is_judged and own.counts.any() else {}
             for likelihood, own, seen in triples
         )
         fit = replace(fit, calibrations=calibrations)
         names = np.take(encoder.column_names, encoder.cell_columns).tolist()
         checks = [
-            likelihood.check(own, names) if own.counts.any() else Check()
+            likelihood.check(own, names) if is_judged and own.counts.any() else Check()
             for likelihood, own in zip(fit.predictor.likelihoods, left_out, strict=True)
         ]
         correlation = _target_correlation(fit.predictor.likelihoods, left_out)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._chains.run import require_room_for_draws
 from .._densities.batched import BatchedPosterior
 from .._densities.posterior import NativePosterior, Posterior
 from .._fitted.plan import Plan
@@ -26,6 +27,7 @@ from .._model.terms import ACTIVATIONS
 from .._options import check_choice, check_count
 from .._tables.encoder import Encoder
 from .._tables.monotonic import with_constraints
+from .._torch import require_torch
 from ..priors._applying import apply_prior
 from ..priors._base import Inputs
 from ..samplers._metrics import LARGEST_FULL_MATRIX
@@ -34,6 +36,7 @@ from .arguments import Arguments
 from .planning import plan_fit
 from .reading import PIPELINE_CURE, RawTable, with_sparse_columns_uncentered
 from .repetition import evidence_of_weights
+from .sizing import cure_for_size
 from .tasks import Task
 
 # Fewer gaps say little about their rows' noise, and a wide prior on it would inflate skewed means.
@@ -155,6 +158,7 @@ class _Builder:
     ) -> Network:
         arguments, architecture, sizes = self.arguments, self.architecture, self.plan.sizes
         if arguments.network is not None:
+            require_torch("network=")
             from .._model.module import ModuleNetwork
 
             return ModuleNetwork.adopt(arguments.network, data, precision(arguments.dtype))
@@ -203,9 +207,8 @@ class _Builder:
                 f"{needed}. Change its last layer."
             )
         n_weights = count_weights(network)
-        require_memory(
-            256 * n_weights, f"Sampling {n_weights:,} weights", "Reduce hidden_layer_sizes."
-        )
+        cure = cure_for_size(encoder, network.n_outputs)
+        require_memory(256 * n_weights, f"Sampling {n_weights:,} weights", cure)
         inputs = Inputs(
             is_tabular=self.architecture.has_tabular_prior,
             variance=max(network.basis.variance, 1) if network.basis else 1,
@@ -224,10 +227,22 @@ class _Builder:
         return Model(network, tuple(likelihoods), layout, precision(self.arguments.dtype))
 
 
+def _require_room(arguments: Arguments, plan: Plan, survey: Encoder, task: Task) -> None:
+    """The layers alone may be too many, which shows before a wide table is worked on."""
+    if arguments.network is not None or plan.sizes is None:
+        return
+    n_outputs = task.n_classes if task.n_classes > 2 else 1
+    widths = len(survey.groups), plan.sizes.hidden_layers, n_outputs
+    size = count_weights(build_perceptron(*widths, "relu", arguments.fit_intercept))
+    count, cure = plan.n_chains * plan.n_draws(arguments.n_draws), cure_for_size(survey, n_outputs)
+    require_room_for_draws(count, size, precision(arguments.dtype), cure)
+
+
 def set_up(arguments: Arguments, table: Any, task: Task) -> tuple[Setup, Data, Repeats]:
     survey = Encoder.survey(table, task.is_counted)
     survey = with_constraints(survey, table, task.is_counted, arguments.monotonic_cst)
     plan = plan_fit(arguments, task, len(survey.counts))
+    _require_room(arguments, plan, survey, task)
     raw = RawTable.read(table, survey)
     targets_digest = task.digest()
     given = Given(raw.digest(), targets_digest, arguments.spelled(), arguments.defaults)
@@ -261,6 +276,7 @@ def posterior_of(
         if setup and setup.plan.is_minibatch:
             return BatchedPosterior(model, data, setup.plan.batch_size, setup.skips_batches)
         return NativePosterior(model, data)
+    require_torch(reason or "backend='torch'")
     from .._densities.autograd import TorchPosterior
 
     return TorchPosterior(model, data, torch_device(arguments.device))

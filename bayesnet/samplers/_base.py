@@ -42,6 +42,10 @@ class Sampler(Options):
     _can_shear: ClassVar[bool] = True  # whether warm-up may change its coordinates
     _moves_discrete: ClassVar[bool] = False
 
+    def _for_table(self, n_rows: int) -> Sampler:
+        """The sampler that does this one's work on a table of this length."""
+        return self
+
     def _needs_gradient(self, target: Target) -> bool:
         return True
 

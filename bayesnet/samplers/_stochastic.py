@@ -8,9 +8,12 @@ import numpy as np
 from .. import _core
 from ._base import Context, Sampler, Statistics
 from ._chain import Chain
+from ._full_batch import FullBatchLangevin
 
 # Warm-up revises the rates after at most this many steps.
 _TUNING_INTERVAL = 20
+# Up to this many rows, the longer steps that exact gradients allow are worth more than they cost.
+_MOST_WHOLE_ROWS, _USUAL_BATCH = 2000, 128
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -22,7 +25,7 @@ class Langevin(Sampler):
     rate V / (2 friction). The tuned step size sets the typical rise to `heating`.
     """
 
-    batch_size: int = 128
+    batch_size: int | None = None
     steps_per_draw: int | None = None
     step_size: float | None = None
     heating: float = 0.5
@@ -32,10 +35,27 @@ class Langevin(Sampler):
     _can_shear: ClassVar[bool] = False  # A shear needs every row.
 
     def _validate(self) -> None:
-        self._check_counts("batch_size")
-        self._check_counts("steps_per_draw", optional=True)
+        self._check_counts("batch_size", "steps_per_draw", optional=True)
         self._check_numbers("step_size", optional=True)
         self._check_numbers("heating")
+
+    @property
+    def _batch_size(self) -> int:
+        return self.batch_size or _USUAL_BATCH
+
+    def _for_table(self, n_rows: int) -> Sampler:
+        """A step size or a heating that was named has its meaning only with minibatches."""
+        is_named = self.batch_size or self.step_size or self.heating != type(self).heating
+        if is_named or n_rows > _MOST_WHOLE_ROWS:
+            return self
+        decay = {name: v for name, v in self.get_params().items() if name.startswith("decay")}
+        return FullBatchLangevin(
+            # Momentum carries a chain further into stiff places. At 0.8 it was a third too wide.
+            target_accept=0.9 if self._friction() < 1 else 0.85,
+            friction=self._friction(),
+            steps_per_draw=self.steps_per_draw,
+            **decay,
+        )
 
     def _friction(self) -> float:
         return 1.0
@@ -45,7 +65,7 @@ class Langevin(Sampler):
 
     def _batches(self, context: Context) -> float:
         """Minibatches in one pass over the data."""
-        return max(context.target.n_rows / self.batch_size, 1)
+        return max(context.target.n_rows / self._batch_size, 1)
 
     def _is_noisy(self, context: Context) -> bool:
         """Rows are drawn with replacement, so a batch of nearly all of them is as noisy as any."""
@@ -54,7 +74,7 @@ class Langevin(Sampler):
     def _move_to(self, position: np.ndarray, chain: Chain, context: Context) -> None:
         rows = None
         if self._is_noisy(context):
-            rows = chain.rng.integers(context.target.n_rows, size=self.batch_size)
+            rows = chain.rng.integers(context.target.n_rows, size=self._batch_size)
         position = position.astype(context.target.dtype)
         log_density, gradient = context.density(position, rows)
         chain.point = position, gradient, log_density
@@ -77,7 +97,7 @@ class Langevin(Sampler):
         memory, target = chain.memory, context.target
         if self._batches(context) == 1 or self.step_size is not None:
             return
-        batches = chain.rng.integers(target.n_rows, size=(12, self.batch_size))
+        batches = chain.rng.integers(target.n_rows, size=(12, self._batch_size))
         gradients = np.array([context.density(chain.position, rows)[1] for rows in batches], float)
         noises = (gradients[::2] - gradients[1::2])[:, : target.n_free]
         products = np.einsum("ai,bi->ab", noises * memory["rate"], noises)
@@ -114,9 +134,9 @@ class Langevin(Sampler):
         # The gradient's own noise supplies part of what the friction calls for (Springenberg 2016).
         supplied = rate**2 * memory["squares"] * self._is_noisy(context)
         noise_scale = np.sqrt(np.maximum(2 * friction * rate - supplied, 0))
-        point, velocity, squares, stable = _core.langevin(
+        point, velocity, _, squares, stable = _core.langevin(
             *(context.density, chain.point, memory["velocity"], rate, noise_scale),
-            *(friction, self.batch_size, n_steps, chain.seed()),
+            *(friction, self._batch_size, n_steps, chain.seed(), np.empty(0)),
         )
         # A kick can fling a network into saturation, where all stays finite, and wrong. Like a
         # divergence, it shows as far more kinetic energy than expected.
@@ -157,10 +177,13 @@ class SGHMC(Langevin):
 
     Parameters
     ----------
-    batch_size : int, default=128
-        Rows in a minibatch, drawn with replacement. Data with no more rows is used whole.
+    batch_size : int, optional
+        Rows in a minibatch, drawn with replacement. Data with no more rows is used whole. The
+        default is 128, except on up to 2,000 rows with `step_size` and `heating` at their defaults.
+        Each step then takes all the rows, in the coordinates and the metric that `NUTS` has.
     steps_per_draw : int, optional
-        Steps in an iteration. By default 100, or a tenth of a pass over the data if that is more.
+        Steps in an iteration. With minibatches the default is 100, or a tenth of a pass over the
+        data if that is more. With all the rows it follows from the tuned step size.
     step_size : float, optional
         A fixed learning rate, in place of the tuned one.
     heating : float, default=0.5

@@ -260,8 +260,9 @@ def test_bad_trajectories(target):
         lambda: _core.discontinuous(*launch, n_steps=1, coordinates=[9999], jumps=[1.0]),
         lambda: _core.discontinuous(*launch, n_steps=1, coordinates=[0, 1], jumps=[1.0]),
         lambda: _core.microcanonical(*launch, n_steps=-1, decoherence_length=1.0),
-        lambda: _core.langevin(density, point, ones[:2], ones, ones, 0.1, 8, 1, 0),
-        lambda: _core.langevin(density, point, ones, ones, ones, 0.1, -8, 1, 0),
+        lambda: _core.langevin(density, point, ones[:2], ones, ones, 0.1, 8, 1, 0, np.empty(0)),
+        lambda: _core.langevin(density, point, ones, ones, ones, 0.1, -8, 1, 0, np.empty(0)),
+        lambda: _core.langevin(density, point, ones, ones, ones, 0.1, 8, 1, 0, ones[:2]),
     ]
     for call in calls:
         with pytest.raises(ValueError):

@@ -148,7 +148,9 @@ def test_vector_noise_is_standard_normal(core):
     size = 200_003
     zeros, ones = np.zeros(size), np.ones(size)
     flat = core.callback(lambda *_: (0.0, zeros), size)
-    noise = _core.langevin(flat, (zeros, zeros, 0.0), zeros, zeros, ones, 1.0, 1, 1, 7)[1]
+    noise = _core.langevin(
+        flat, (zeros, zeros, 0.0), zeros, zeros, ones, 1.0, 1, 1, 7, np.empty(0)
+    )[1]
     assert_by_chance(stats.kstest(noise, "norm").pvalue)
     for lag in (1, 4, 8, 16, 32):
         for values in (noise, noise**2):

@@ -163,7 +163,7 @@ py::tuple microcanonical(Density<T>& density, const py::object& metric, const py
 template <class T>
 py::tuple langevin(Density<T>& density, const py::tuple& start, const Array<T>& initial_velocity,
                    const Array<T>& rate, const Array<T>& noise_scale, double friction,
-                   Index batch_size, Index n_steps, Seed seed) {
+                   Index batch_size, Index n_steps, Seed seed, const Array<T>& initial_draw) {
   const Index size = rate.size();
   require(size <= density.dimension, "There are more rates than coordinates.");
   require(batch_size >= 1 && n_steps >= 1, "batch_size and n_steps must be positive.");
@@ -171,11 +171,13 @@ py::tuple langevin(Density<T>& density, const py::tuple& start, const Array<T>& 
                              to_buffer(noise_scale, size, "noise_scale"), friction, batch_size};
   Point<T> point = to_point<T>(start, density.dimension);
   Buffer<T> velocity = to_buffer(initial_velocity, size, "velocity"), squares(size);
+  Buffer<T> last_draw = to_buffer(initial_draw, initial_draw.size() ? size : 0, "last_draw");
   Random random(seed);
   const bool finite = with_density(density, [&] {
-    return langevin_steps(density, settings, n_steps, point, velocity, squares, random);
+    return langevin_steps(density, settings, n_steps, point, velocity, last_draw, squares, random);
   });
-  return py::make_tuple(to_python(point), to_array(velocity), to_array(squares), finite);
+  return py::make_tuple(to_python(point), to_array(velocity), to_array(last_draw),
+                        to_array(squares), finite);
 }
 
 template <class T>
@@ -192,7 +194,7 @@ void bind(py::module_& module) {
   trajectory("microcanonical", microcanonical<T>, "seed"_a, "n_steps"_a, "decoherence_length"_a,
              "tolerance"_a = kInfinity);
   module.def("langevin", langevin<T>, "density"_a.none(false), "point"_a, "velocity"_a, "rate"_a,
-             "noise_scale"_a, "friction"_a, "batch_size"_a, "n_steps"_a, "seed"_a);
+             "noise_scale"_a, "friction"_a, "batch_size"_a, "n_steps"_a, "seed"_a, "last_draw"_a);
 }
 
 }  // namespace

@@ -14,9 +14,12 @@ struct Langevin {
 };
 
 // Adds the squared gradients to `squares`. Returns false, with `point` as it was, on a blow-up.
+// Unless `last_draw` is empty, a step's noise is the mean of its own draw and the one before. A
+// Gaussian is then sampled exactly at any stable step size (Leimkuhler and Matthews 2013).
 template <class T>
 bool langevin_steps(Density<T>& density, const Langevin<T>& settings, Index n_steps,
-                    Point<T>& point, Buffer<T>& velocity, Buffer<T>& squares, Random& random) {
+                    Point<T>& point, Buffer<T>& velocity, Buffer<T>& last_draw, Buffer<T>& squares,
+                    Random& random) {
   const auto& math = kernels<T>();
   const Index size = Index(velocity.size());
   std::vector<Index> batch(settings.batch_size < density.n_rows ? settings.batch_size : 0);
@@ -31,6 +34,10 @@ bool langevin_steps(Density<T>& density, const Langevin<T>& settings, Index n_st
     moving.log_density = density(position, gradient, rows);
     if (!std::isfinite(moving.log_density)) return false;
     noise.fill(size, draw.data());
+    if (last_draw.size()) {
+      math.combine(size, 0.5, last_draw.data(), 0.5, draw.data(), last_draw.data());
+      std::swap(draw, last_draw);
+    }
     math.friction_step(size, T(settings.friction), settings.rate.data(),
                        settings.noise_scale.data(), draw.data(), gradient, velocity.data(),
                        squares.data());
