@@ -84,7 +84,7 @@ class BuildCore(build_ext):
     def build_with_zig(self, extension):
         python = Path(os.environ.get("BAYESNET_TARGET_PYTHON", sys.base_prefix))
         headers = next(python.glob("include/**/Python.h")).parent
-        libraries = list(python.glob("libs/python3?*.lib")) if "windows" in TARGET else []
+        libraries = list(python.glob("libs/python3[0-9][0-9].lib")) if "windows" in TARGET else []
         common = ["-std=c++17", "-fPIC", "-fvisibility=hidden", "-DNDEBUG", "-g0", *flags]
         includes = [f"-I{headers}", f"-I{pybind11.get_include()}"]
         jobs = {Path(source).stem: [source, *includes] for source in extension.sources}
@@ -108,7 +108,8 @@ core = Pybind11Extension(
     sorted(glob("bayesnet/csrc/bindings/*.cpp")),
     depends=[KERNELS, *sorted(glob("bayesnet/csrc/**/*.hpp", recursive=True))],
     cxx_std=17,
-    extra_compile_args=flags,
-    extra_link_args=link_flags,
+    # These are copies, as on Windows it adds flags for Microsoft's compiler, which zig refuses.
+    extra_compile_args=list(flags),
+    extra_link_args=list(link_flags),
 )
 setup(ext_modules=[core], cmdclass={"build_ext": BuildCore})

@@ -14,6 +14,7 @@ from ._chains.runner import Controls, Runner
 from ._chains.summary import Summary, chain_table, describe_run
 from ._densities.function import FunctionTarget
 from ._options import check_count, entropy_from, resolve
+from ._torch import require_torch
 from .diagnostics import ess, mcse
 from .diagnostics._convergence import ess_and_rhat
 from .samplers import Sampler
@@ -153,6 +154,8 @@ def sample(
     sampling.check()
     if gradient is None and not chosen._needs_gradient(target):
         target.uses_torch = not _takes_arrays(log_density, starts[0])
+    if target.uses_torch:
+        require_torch("Sampling with no gradient= function")
     run = Run.fresh(sampling, entropy_from(random_state))
     runner = Runner(sampling, run, Controls(n_jobs, verbose, max_time, callbacks))
     result = SampleResult(runner.execute(), chosen)

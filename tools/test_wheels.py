@@ -16,7 +16,7 @@ from pathlib import Path
 from .platforms import PLATFORMS, ROOT, WORK, Platform, run
 
 VERSION = "3.11"  # Wine does not run later ones.
-PACKAGES = ["joblib", "narwhals", "pandas", "scikit-learn", "tqdm", "pytest", "colorama", "tzdata"]
+PACKAGES = ["pytest", "colorama", "tzdata"]
 DEBIAN = {"windows": ("wine", "wine", "wine64"), "arm": ("qemu-aarch64-static", "qemu-user-static")}
 
 
@@ -36,8 +36,8 @@ def install_packages(name: str, platform: Platform) -> Path:
         newer = [platform.tag.replace("2014", f"_2_{minor}") for minor in range(17, 29)]
         install += [f"--platform={tag}" for tag in dict.fromkeys([platform.tag, *newer])]
     if not (done := python / "has-packages").exists():
-        torch = (ROOT / "constraints.txt").read_text().split() if name == "linux" else []
-        run(*install, *PACKAGES, *torch)
+        torch = ["torch", "--constraint", ROOT / "constraints.txt"] if name == "linux" else []
+        run(*install, "--requirement", ROOT / "requirements" / "light.txt", *PACKAGES, *torch)
         done.touch()
     wheels = sorted((ROOT / "dist").glob(f"*-cp{VERSION.replace('.', '')}-{platform.tag}.whl"))
     if not wheels:

@@ -8,6 +8,7 @@ from .._steps.reading import RawTable
 from .._steps.tasks import Classification
 from .._tables.encoder import Encoder
 from .._tables.matrices import as_table
+from .._torch import require_torch
 from .base import FittedAttribute
 from .class_predictions import ClassPredictions
 
@@ -90,7 +91,7 @@ class EarlyStoppingEnsembleClassifier(ClassPredictions):
         -------
         self
         """
-        # It needs torch, which is slow to import.
+        require_torch("Training an ensemble")
         from .._steps.ensemble_training import Recipe, train
 
         recipe = Recipe(**{field.name: getattr(self, field.name) for field in fields(Recipe)})

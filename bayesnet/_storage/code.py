@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._model.torch_prior import TorchPrior, is_distribution
+from .._torch import require_torch
 from .archive import Refusal
 
 
@@ -68,6 +69,7 @@ def with_module(network: dict[str, Any], code: Code) -> dict[str, Any]:
     """The reverse: a copy of the given module, with the saved buffers and frozen parameters."""
     if network["kind"] != "module":
         return network
+    require_torch("A model that was fitted with network=")
     import torch
 
     from .._model.module import private_copy

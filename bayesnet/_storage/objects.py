@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import priors
 from .._model.torch_prior import TorchPrior
+from .._torch import require_torch
 from ..callbacks import StopAtESS
 from ..samplers._names import NAMED as SAMPLERS
 from .code import Code
@@ -67,6 +68,7 @@ def revive(code: Code, record: Record) -> Any:
         case "device":
             return values["name"]
         case "distribution":
+            require_torch("A model whose prior is a torch distribution")
             import torch
 
             arguments = [float(values["arguments"][key]) for key in _DISTRIBUTIONS[values["name"]]]
