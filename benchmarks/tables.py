@@ -71,7 +71,7 @@ def catboost(task: Task) -> dict[str, float]:
     kind, splitter = CatBoostRegressor, KFold
     if task.kind != "regression":
         kind, splitter = CatBoostClassifier, StratifiedKFold
-        settings |= {"classes_count": task.y.max() + 1} if task.kind == "multiclass" else {}
+        settings |= {"classes_count": task.y.max() + 1} if task.y.max() > 1 else {}
 
     def bag() -> list[Any]:
         return [
