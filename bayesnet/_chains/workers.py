@@ -49,9 +49,10 @@ def count_workers(n_jobs: Any) -> int:
     backend, _ = get_active_backend()
     if n_jobs is not None and n_jobs < 0 and backend.nesting_level and workers_share_memory():
         # Inside another parallel job, "all cores" means that job's share, which joblib's process
-        # workers are told through this variable.
+        # workers are told through this variable. Its threads all read that of their process.
         share = os.environ.get("OMP_NUM_THREADS", "1")
-        return max(int(share), 1) if share.isdigit() else 1
+        has_process = threading.current_thread() is threading.main_thread()
+        return max(int(share), 1) if share.isdigit() and has_process else 1
     with parallel_config(prefer="threads"):
         return int(effective_n_jobs(n_jobs))
 
@@ -64,8 +65,10 @@ def _openmp() -> ThreadpoolController:
 def default_jobs() -> int | None:
     """As many threads as scikit-learn's own OpenMP code would take, unless joblib is configured."""
     backend, configured = get_active_backend()
-    if configured is not None or not workers_share_memory():
+    if not workers_share_memory():
         return None
+    if configured is not None:
+        return int(configured)
     if backend.nesting_level:
         return -1
     limits = [each["num_threads"] for each in _openmp().info()]

@@ -60,8 +60,9 @@ class NetworkEstimator(BaseEstimator):
         return clone
 
     def __dir__(self) -> list[str]:
-        # A notebook reads every attribute that is listed, and this one can take many seconds.
-        names = set(object.__dir__(self)) - {"feature_importances_"}
+        # A notebook reads every attribute that is listed, and these can take many seconds. It
+        # still completes their names, which it finds in the class.
+        names = set(object.__dir__(self)) - {"feature_importances_", "ess_", "rhat_"}
         return [name for name in sorted(names) if hasattr(self, name)]
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -93,13 +94,15 @@ class NetworkEstimator(BaseEstimator):
         """X as a table, if it has the columns that fit saw."""
         encoder = self._fitted.predictor.encoder
         table = as_table(X, encoder.names)
+        is_named = isinstance(table, pd.DataFrame) and encoder.feature_names is not None
+        if is_named and table.columns.tolist() == encoder.names:
+            return table  # The checks below are slow for one row.
         if misplaced := encoder.misplaced_column(table):
             raise ValueError(
                 "The feature names should match those that were passed during fit.\n"
                 f"Feature names must be in the same order as they were in fit.\n{misplaced}"
             )
         is_plain = isinstance(table, np.ndarray) and encoder.feature_names is None
-        # The check is slow for one row.
         if not (is_plain and table.shape[1] == len(encoder.names)):
             validate_data(self, table, skip_check_array=True, reset=False)
         return table

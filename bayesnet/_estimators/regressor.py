@@ -147,21 +147,29 @@ class BayesianMLPRegressor(RegressorMixin, QuantityPredictions):
     def _read_task(self, y: Any, sample_weight: Any, n_rows: int) -> Task:
         return Regression.read(y, sample_weight, n_rows, self.likelihood)
 
-    def predict(self, X: Any, return_std: bool = False) -> Any:
-        """Predict the mean of y.
+    def predict(self, X: Any, return_std: bool = False, quantiles: Any = None) -> Any:
+        """Predict the mean of y, or its quantiles.
 
         Parameters
         ----------
         X : table of shape (n_rows, n_features)
         return_std : bool, default=False
             Also return the standard deviation of a new observation, noise included.
+        quantiles : float or array-like of shape (n_quantiles,), optional
+            Return `predict_quantiles` at these levels in place of the mean. A ``Pipeline`` passes
+            this on, so ``pipeline.predict(X, quantiles=[0.05, 0.95])`` is a 90% interval.
 
         Returns
         -------
         mean : ndarray of shape (n_rows,) or (n_rows, n_targets)
+            With `quantiles`, it has a last axis for them.
         std : ndarray of the same shape
             Only if `return_std`.
         """
+        if quantiles is not None:
+            if return_std:
+                raise ValueError("Give return_std=True or quantiles, but not both.")
+            return self.predict_quantiles(X, quantiles)
         if not return_std:
             return self._predict_with(
                 X, lambda likelihood, chunk: likelihood.mean_prediction(chunk)[:, 0]

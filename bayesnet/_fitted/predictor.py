@@ -174,13 +174,13 @@ class Predictor:
             ]
         )
 
-    def importances(self, data: Data) -> np.ndarray:
+    def importances(self, data: Data, n_rows: int = 256, n_draws: int = 256) -> np.ndarray:
         """How far the mean prediction moves when each column is shuffled, as shares."""
-        rows, groups = data.sample(256), self.encoder.cell_columns
+        rows, groups = data.sample(n_rows), self.encoder.cell_columns
         # Shuffling any column would take a row out of its set, whether that column matters or not.
         cells, thinned = (
             data.cells(rows),
-            replace(self.thinned(256), network=self.network.without_sets),
+            replace(self.thinned(n_draws), network=self.network.without_sets),
         )
         shuffled = cells.values[np.random.default_rng(0).permutation(len(cells))]
         intact = thinned.means_of(cells)

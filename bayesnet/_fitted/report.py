@@ -15,6 +15,9 @@ from .._model.perceptron import Perceptron
 from ..diagnostics import Criterion
 from .posterior import PosteriorFit
 
+# The cost of importances grows as the square of the columns. With more, a rough estimate serves.
+_MOST_COLUMNS = 200
+
 
 def _mixing_table(fit: PosteriorFit) -> pd.DataFrame:
     ess, rhat = fit.ess_and_rhat
@@ -41,25 +44,34 @@ def _criteria_table(fit: PosteriorFit) -> pd.DataFrame:
 
 
 def _column_table(fit: PosteriorFit) -> pd.DataFrame:
-    """The ten columns with the largest learned scales, if the prior has a scale per column."""
-    table = pd.DataFrame(index=fit.setup.encoder.column_names)
+    """The ten that move the predictions most. A learned scale misses what the skip path does."""
+    names = fit.setup.encoder.column_names
+    if fit.findings or len(names) <= _MOST_COLUMNS:
+        importances = fit.importances
+    else:
+        importances = fit.predictor.importances(fit.kept, n_rows=32, n_draws=8)
+    table = pd.DataFrame({"importance": importances}, names)
     for label, role in (("learned scale", "input"), ("inclusion probability", "gate")):
         if (means := fit.mean_multipliers(role)) is not None and len(means) == len(table):
             table[label] = means
-    return table.sort_values(sorted(table.columns), ascending=False).head(10)
+    return table.sort_values("importance", ascending=False).head(10)
 
 
 def _flagged_rows(loo: Criterion) -> list[str]:
     """Pareto k judges a tail's shape, however small the tail is. This says what is at stake."""
     if not (flagged := loo.unreliable).any():
         return []
-    correction = 2 * (loo.weights * loo.penalty)[flagged].sum()
-    n_slight = np.sum(loo.penalty[flagged] < 0.05)
+    # If leaving those rows out had twice the effect that LOO finds, it would be off by this much.
+    doubt = 2 * (loo.weights * loo.penalty)[flagged].sum()
+    if doubt < loo.standard_error:
+        advice = "less than its standard error, so it can still be used to compare models"
+    else:
+        advice = "more than its standard error, so compare models by cross-validation"
     return [
-        f"LOO flags {flagged.sum()} rows by Pareto k. For {n_slight} of them, leaving the row out "
-        "changes its likelihood by under 5%. Leaving out the flagged rows adds "
-        f"{correction:.3g} to the deviance in all, so LOO would be off by that much if the true "
-        f"effect were twice as large. Its standard error is {loo.standard_error:.3g}."
+        f"LOO estimates how well each row would be predicted if it were left out of the fit. For "
+        f"{flagged.sum():,} of the rows that estimate is unsure (see pareto_k_), as the fit leans "
+        f"on them. The deviance could be off by about {doubt:.3g} on that account. That is "
+        f"{advice}. Predictions are not affected."
     ]
 
 
@@ -170,8 +182,7 @@ def summarize(fit: PosteriorFit, title: str) -> Summary:
         tables["Predictions for left-out rows"] = pd.DataFrame(
             figures, index=["found", "expected", "standard error"]
         ).T
-    if not (columns := _column_table(fit)).empty:
-        tables["Leading columns"] = columns
+    tables["Leading columns"] = _column_table(fit)
     notes = (
         health.notes()
         + _flagged_rows(fit.loo)

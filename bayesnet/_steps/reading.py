@@ -11,6 +11,7 @@ from .._model.data import Data, digest
 from .._model.response import Response
 from .._options import check_choice
 from .._tables.encoder import Encoder
+from .._tables.times import Times, stand_for_months
 
 PIPELINE_CURE = "put a QuantileTransformer before this estimator"
 
@@ -47,9 +48,23 @@ class RawTable:
         """
         check_choice("standardize", standardize, (False, True))
         row_weights = reduce(np.maximum, (response.row_weights for response in responses))
-        encoder = self.survey.scaled(self.values, row_weights, standardize, robust, cure)
-        values = encoder.complete_all(self.values, self.table)
+        raw = self._without_idle_weeks(row_weights > 0)
+        encoder = raw.survey.scaled(raw.values, row_weights, standardize, robust, cure)
+        values = encoder.complete_all(raw.values, self.table)
         return encoder, Data(values, encoder.coding, responses)
+
+    def _without_idle_weeks(self, is_counted: np.ndarray) -> Self:
+        """The survey keeps them, as stored runs know their table by the digest of its cells."""
+        readers = dict(self.survey.readers)
+        for column, reader in self.survey.readers.items():
+            if isinstance(reader, Times) and "week" in reader.cycles:
+                days = self.values[is_counted, np.argmax(self.survey.cell_columns == column)]
+                if stand_for_months(days):
+                    cycles = tuple(cycle for cycle in reader.cycles if cycle != "week")
+                    readers[column] = replace(reader, cycles=cycles)
+        if readers == self.survey.readers:
+            return self
+        return self.read(self.table, replace(self.survey, readers=readers))
 
 
 def with_sparse_columns_uncentered(encoder: Encoder, data: Data) -> tuple[Encoder, Data]:

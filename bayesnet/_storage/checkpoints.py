@@ -75,7 +75,10 @@ class Folder:
         if not isinstance(directory, str | os.PathLike) or Path(directory).is_file():
             raise ValueError(f"checkpoint must be the path of a directory; got {directory!r}.")
         self.directory, self._schedule = Path(directory), schedule
-        self.directory.mkdir(parents=True, exist_ok=True)
+        try:
+            self.directory.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise _explained(error, self.directory) from error
         remove_abandoned(self.directory, "*.checkpoint")
         given, network, blocks = setup.given, setup.model.network, setup.model.layout.blocks
         priors = digest(block.torch_prior.behaviour for block in blocks if block.torch_prior)
@@ -131,14 +134,41 @@ class Writer:
         described["network"] = without_module(described["network"])
         self._heading = {"setup": described, "schedule": schedule.as_list()}
         self._path, self._due = path, 0.0
+        self._has_written = self._has_warned = False
 
     def __call__(self, run: Run, force: bool) -> None:
         """Save the run, unless that would spend over a twentieth of the time on saving."""
         began = time.monotonic()
         if force or began >= self._due:
             content = self._heading | {"run": schema.describe_run(run)}
-            archive.write(self._path, "checkpoint", content, objects.describe)
+            try:
+                archive.write(self._path, "checkpoint", content, objects.describe)
+                self._has_written = True
+            except OSError as error:
+                self._report(_explained(error, self._path.parent), error)
             self._due = began + 20 * (time.monotonic() - began)
+
+    def _report(self, explained: OSError, cause: OSError) -> None:
+        """Once a file has been written, stopping would lose the work that it is there to keep."""
+        if not self._has_written:
+            raise explained from cause
+        if not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"{explained.strerror} The fit goes on, and keeps trying. Any earlier checkpoint "
+                "is intact.",
+                UserWarning,
+                stacklevel=2,
+            )
+
+
+def _explained(error: OSError, directory: Path) -> OSError:
+    """Its number gives it the same class."""
+    return OSError(
+        error.errno,
+        f"The checkpoint cannot be written to {directory}: {error.strerror or error}. Free some "
+        "space there, or give checkpoint= a directory that you may write to.",
+    )
 
 
 def _read(path: Path, code: Code, weights: np.ndarray) -> Saved:

@@ -67,6 +67,17 @@ class Categories(Reader):
         ranks = self._declared.find(labels)
         return np.column_stack([places, np.where(ranks < 0, np.nan, ranks)])[codes]
 
+    @cached_property
+    def _known_cells(self) -> dict[str, list[float]]:
+        cells = self.read(pd.Series(self.labels, dtype=object))
+        return dict(zip(self.labels, cells.tolist(), strict=True))
+
+    def read_plain(self, values: list[Any]) -> list[list[float]] | None:
+        known = self._known_cells
+        if all(type(value) in (str, int, bool) and str(value) in known for value in values):
+            return [known[str(value)] for value in values]
+        return None
+
     def check(self, column: pd.Series) -> None:
         codes, labels = read_labels(column.iloc[:: len(column) // _MOST_CHECKED + 1])
         counts = np.bincount(codes, minlength=len(labels)) * (labels != "")

@@ -74,7 +74,9 @@ def read_labels(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     return codes % (len(distinct) + 1), np.array([*map(label_of, distinct), ""], object)
 
 
-def read_numbers(column: pd.Series) -> np.ndarray:
+def read_numbers(
+    column: pd.Series, other_cure: str = "fit with it as .astype('category')"
+) -> np.ndarray:
     """Each row as a float, NaN if missing. Text is read only where it has a single meaning."""
     if types.is_complex_dtype(column):
         raise ValueError(
@@ -96,7 +98,7 @@ def read_numbers(column: pd.Series) -> np.ndarray:
         raise ValueError(
             f"Column {column.name!r} should hold numbers, but has text that is not plainly one: "
             f"{', '.join(map(repr, unclear[:3]))}. Convert it (pandas.to_numeric, or read_csv's "
-            "decimal=, thousands= and na_values=), or fit with it as .astype('category')."
+            f"decimal=, thousands= and na_values=), or {other_cure}."
         )
     numbers = [v if isinstance(v, _NUMBERS) else label_of(v) or np.nan for v in distinct]
     return np.array([*map(float, numbers), np.nan])[codes]
@@ -143,5 +145,14 @@ def holds_categories(column: pd.Series) -> bool:
         raise ValueError(
             f"Column {column.name!r} looks like an identifier or free text: {n_distinct:,} "
             f"distinct values in {n_present:,} rows, so nothing carries over to new rows. Drop it."
+        )
+    # Good (1953): the share of the rows whose value is unique is that of new rows with a new one.
+    if not declared and n_present >= 20 and (n_lone := np.sum(counts == 1)) > n_present / 2:
+        warnings.warn(
+            f"Column {column.name!r} may be free text or an identifier: {n_lone:,} of its "
+            f"{n_present:,} rows have a value that no other has, so it will tell little about new "
+            "rows. Drop it, or make features of it. If it is categories, use .astype('category').",
+            UserWarning,
+            stacklevel=2,
         )
     return True

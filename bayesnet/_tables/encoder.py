@@ -1,7 +1,7 @@
 """The fitted map from a table's columns to a network's inputs."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -17,9 +17,12 @@ from .ranges import are_far, ranges_of, warn_of_far_values
 from .readers import Reader
 from .scaling import of_inputs, plain_scaling, robust_scaling, warn_if_crushed
 from .survey import NUMBERS, reader_for
+from .times import Times
 
 # Beside a rank, each level's own input is this many times smaller than it would be alone.
 _LEVEL_SHRINKAGE = 8.0
+# On so few rows, taking a column out of a frame costs more than going through its values.
+_FEW_ROWS = 32
 
 
 def _nothing() -> np.ndarray:
@@ -229,7 +232,9 @@ class Encoder:
         values: np.ndarray
         if isinstance(table, np.memmap):  # What did not fit in memory before will not now.
             with tempfile.TemporaryFile() as file:
-                values = np.memmap(file, float, "w+", shape=shape)
+                # joblib would send an np.memmap to a worker by its file's name, and this has none.
+                mapped = np.memmap(file, float, "w+", shape=shape)
+                values = np.asarray(mapped.data)
         else:
             _require_dense_room(*shape)
             values = np.empty(shape)
@@ -239,27 +244,62 @@ class Encoder:
 
     def blocks(self, table: Any) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield chunks of cells as their readers give them."""
-        columns, n_flags = self.cell_columns, len(self.flagged)
-        sources = [self.names[index] for index in columns]
-        flagged_at = np.searchsorted(columns[: len(columns) - n_flags], self.flagged)
         if self.readers and not isinstance(table, pd.DataFrame):
             table = pd.DataFrame(dense_rows(table, slice(None)), columns=self.names)
         is_frame = isinstance(table, pd.DataFrame)
         # Each chunk of a frame costs a pass over its columns in Python, so they are longer.
-        for rows in chunks(table.shape[0], len(columns) // (8 if is_frame else 1)):
+        for rows in chunks(table.shape[0], len(self.counts) // (8 if is_frame else 1)):
             block = self._read_frame(table.iloc[rows]) if is_frame else dense_rows(table, rows)
-            refuse_infinity(block, sources)
-            yield rows, np.hstack([block, np.isnan(block[:, flagged_at])])
+            yield rows, self._with_flags(block)
+
+    @cached_property
+    def _flagged_cells(self) -> np.ndarray:
+        return np.searchsorted(
+            self.cell_columns[: len(self.counts) - len(self.flagged)], self.flagged
+        )
+
+    def _with_flags(self, block: np.ndarray) -> np.ndarray:
+        if np.isinf(block).any():
+            refuse_infinity(block, [self.names[index] for index in self.cell_columns])
+        return np.hstack([block, np.isnan(block[:, self._flagged_cells])])
 
     def _read_frame(self, frame: pd.DataFrame) -> np.ndarray:
-        return np.hstack(
-            [
-                np.zeros((len(frame), len(self.reader(index).counts)))
-                if index in self._unread
-                else self.reader(index).read(column.rename(self.names[index]))
-                for index, (_, column) in enumerate(frame.items())
-            ]
-        )
+        return np.hstack([self._read_column(frame, index) for index in range(frame.shape[1])])
+
+    def _column(self, frame: pd.DataFrame, index: int) -> pd.Series:
+        return frame.iloc[:, index].rename(self.names[index])
+
+    def _read_column(self, frame: pd.DataFrame, index: int) -> np.ndarray:
+        if index in self._unread:
+            return np.zeros((len(frame), len(self.reader(index).counts)))
+        return self.reader(index).read(self._column(frame, index))
+
+    def _check_column(self, frame: pd.DataFrame, index: int) -> None:
+        if index in self.readers and index not in self._unread:
+            self.readers[index].check(self._column(frame, index))
+
+    @cached_property
+    def _plain_columns(self) -> list[int]:
+        """Those whose values can safely become Python's own objects, as some times cannot."""
+        used = (index for index in range(len(self.names)) if index not in self._unread)
+        return [index for index in used if not isinstance(self.reader(index), Times)]
+
+    def _check_and_read(self, table: Any) -> Iterable[tuple[slice, np.ndarray]]:
+        if not isinstance(table, pd.DataFrame):
+            return self.blocks(table)
+        if len(table) > _FEW_ROWS:
+            for index in self.readers:
+                self._check_column(table, index)
+            return self.blocks(table)
+        chosen, parts = self._plain_columns, []
+        plain = table if len(chosen) == len(self.names) else table.take(chosen, axis=1)
+        values = dict(zip(chosen, plain.to_numpy(object).T.tolist(), strict=True))
+        for index in range(len(self.names)):
+            cells = self.reader(index).read_plain(values[index]) if index in values else None
+            if cells is None:
+                self._check_column(table, index)
+            parts.append(cells or self._read_column(table, index))
+        return [(slice(0, len(table)), self._with_flags(np.concatenate(parts, axis=1)))]
 
     def complete_all(self, values: np.ndarray, table: Any) -> np.ndarray:
         """From the `raw_values` of a table to its `training_values`, in place."""
@@ -268,26 +308,21 @@ class Encoder:
                 values[rows] = self.complete(values[rows])
         return values
 
+    @cached_property
+    def _typical(self) -> np.ndarray:
+        return np.where(self.counts, 0, self.fill[self.coding.starts])
+
     def complete(self, block: np.ndarray) -> np.ndarray:
         """With a typical value for each gap and new category, and throughout an ignored cell."""
-        typical = np.where(self.counts, 0, self.fill[self.coding.starts])
-        filled = np.where(np.isnan(block) | self.is_ignored, typical, block)
+        filled = np.where(np.isnan(block) | self.is_ignored, self._typical, block)
         return (
             np.where(self.counts, np.maximum(filled, UNKNOWN), filled) if self.readers else filled
         )
 
-    def _check_columns(self, table: Any) -> None:
-        if not isinstance(table, pd.DataFrame):
-            return
-        for index, reader in self.readers.items():
-            if index not in self._unread:
-                reader.check(table.iloc[:, index].rename(self.names[index]))
-
     def checked_blocks(self, table: Any) -> Iterator[tuple[slice, np.ndarray]]:
         """As `blocks`, for rows that are to be predicted. It warns of what is suspect in them."""
-        self._check_columns(table)
         examples: dict[int, float] = {}
-        for rows, block in self.blocks(table):
+        for rows, block in self._check_and_read(table):
             if self.ranges is not None and (is_far := are_far(block, self._far_limits)).any():
                 for cell in np.flatnonzero(is_far.any(axis=0)).tolist():
                     examples.setdefault(cell, block[is_far[:, cell].argmax(), cell])

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .instants import with_colon
+
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
@@ -43,6 +45,8 @@ def _series(column: Any) -> pd.Series:
     import narwhals
 
     kind, native = column.dtype, column.to_native()
+    if _is_from_pandas(getattr(native, "type", None)):
+        return _restored(native)
     is_plain_integer = kind.is_integer() and "128" not in str(kind) and not column.null_count()
     if kind.is_float() or is_plain_integer:
         return pd.Series(column.to_numpy())
@@ -52,10 +56,35 @@ def _series(column: Any) -> pd.Series:
         letter = "M" if kind == narwhals.Datetime else "m"
         times = pd.Series(ticks.astype(f"{letter}8[{kind.time_unit}]"))
         zone = getattr(kind, "time_zone", None)
-        return times.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else times
+        return times.dt.tz_localize("UTC").dt.tz_convert(with_colon(zone)) if zone else times
     if kind == narwhals.Enum:
         return pd.Series(pd.Categorical(column.to_list(), kind.categories, ordered=True))
     if getattr(getattr(native, "type", None), "ordered", False):
         levels = native.combine_chunks().dictionary.to_pylist()
         return pd.Series(pd.Categorical(column.to_list(), levels, ordered=True))
     return pd.Series(column.to_list(), dtype="category" if kind == narwhals.Categorical else object)
+
+
+def _is_from_pandas(arrow_type: Any) -> bool:
+    """Arrow holds periods and intervals as bare numbers, in types that pandas has added to it."""
+    of_values = getattr(arrow_type, "value_type", arrow_type)
+    return getattr(of_values, "extension_name", "").startswith("pandas.")
+
+
+def _restored(column: Any) -> pd.Series:
+    """Of such a type, or of a dictionary of one."""
+    if hasattr(column.type, "extension_name"):
+        return pd.Series(column.type.to_pandas_dtype().__from_arrow__(column))
+    levels = [
+        column.type.value_type.to_pandas_dtype().__from_arrow__(part.dictionary)
+        for part in column.chunks
+    ]
+    parts = [
+        pd.Series(
+            pd.Categorical.from_codes(
+                part.indices.fill_null(-1).to_numpy(), own, column.type.ordered
+            )
+        )
+        for part, own in zip(column.chunks, levels, strict=True)
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else pd.Series([], dtype=object)

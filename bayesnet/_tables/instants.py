@@ -41,6 +41,9 @@ def read_instants(column: pd.Series) -> Instants:
         return Instants(*_split(universal), _zone_of(column.dt.tz, column.dropna().head(1)))
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "mM":
         return Instants(*_split(column.to_numpy()), None)
+    if zone := getattr(getattr(column.dtype, "pyarrow_dtype", None), "tz", None):
+        ticks = column.array.__arrow_array__().to_numpy()  # in universal time
+        return Instants(*_split(ticks), with_colon(zone))
     values = column.to_numpy(object)
     codes, distinct = pd.factorize(values)
     is_zoned = [isinstance(v, datetime.datetime) and v.tzinfo is not None for v in distinct]
@@ -80,6 +83,12 @@ def _split_one(value: Any) -> tuple[float, float]:
     return value.days * 86_400 + value.seconds, value.microseconds * 1000 / 1e9
 
 
+def with_colon(zone: str) -> str:
+    """Arrow also spells offsets as "-0330" and "+07", which pandas misreads or refuses."""
+    offset = re.fullmatch(r"([+-]\d\d):?(\d\d)?", zone)
+    return f"{offset[1]}:{offset[2] or '00'}" if offset else zone
+
+
 def _zone_of(zone: Any, examples: Any) -> str:
     """Its name in the time zone database or, if it has none, its offset, such as "+05:30"."""
     in_path = re.search(r"(?:zoneinfo/|tzfile\(')([A-Z][\w/+-]*)'", repr(zone))
@@ -89,8 +98,7 @@ def _zone_of(zone: Any, examples: Any) -> str:
         or (in_path and in_path[1])
     ):
         return str(name)
-    offset = next((each.strftime("%z") for each in examples), "+0000")
-    return f"{offset[:3]}:{offset[3:5]}"
+    return with_colon(next((each.strftime("%z") for each in examples), "+0000")[:5])
 
 
 def local_seconds(seconds: np.ndarray, zone: str | None) -> np.ndarray:

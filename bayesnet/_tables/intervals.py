@@ -63,7 +63,7 @@ def _numbers(name: str, values: Any) -> np.ndarray:
     numbers = (
         array.astype(float)
         if array.dtype.kind in "biuf"
-        else read_numbers(pd.Series(array, name=name))
+        else read_numbers(pd.Series(array, name=name), "give a limit such as '<5' as two ends")
     )
     _refuse(
         np.isnan(numbers) | np.ma.getmask(values),

@@ -1,6 +1,7 @@
 """Checking the container that X comes in."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from .frames import to_pandas
+
+_SEPARATORS = ";\t|,"
 
 
 def as_table(X: Any, known: Sequence[Any] = ()) -> Any:
@@ -27,6 +30,7 @@ def as_table(X: Any, known: Sequence[Any] = ()) -> Any:
             raise ValueError(f"X has shape {X.shape}, but needs at least one row and one column.")
         _refuse_unsplit(X)
         return with_plain_strings(X)
+    _refuse_records(X)
     X = with_plain_strings(X)
     if isinstance(X, np.ma.MaskedArray):
         X = np.where(X.mask, np.nan, X.data.astype(float if X.dtype.kind in "fiub" else object))
@@ -40,23 +44,49 @@ def as_table(X: Any, known: Sequence[Any] = ()) -> Any:
     return X if isinstance(X, np.memmap) else array
 
 
+def _is_view(dtype: Any) -> bool:
+    return isinstance(dtype, pd.ArrowDtype) and "_view" in str(dtype)
+
+
 def with_plain_strings(data: Any) -> Any:
     """scikit-learn cannot use NumPy's StringDType, nor pandas Arrow's string and binary views."""
     if getattr(getattr(data, "dtype", None), "kind", "") == "T":
         return data.astype(object)
-    if isinstance(data, pd.Series) and "_view" in str(data.dtype):
+    if isinstance(data, pd.Series) and _is_view(data.dtype):
         values = data.array.__arrow_array__().to_pylist()
         return pd.Series(values, data.index, object, data.name)
-    if isinstance(data, pd.DataFrame) and any("_view" in str(kind) for kind in set(data.dtypes)):
+    if isinstance(data, pd.DataFrame) and any(map(_is_view, data.dtypes.to_numpy())):
         return pd.concat([with_plain_strings(column) for _, column in data.items()], axis=1)
     return data
+
+
+def _refuse_records(X: Any) -> None:
+    """scikit-learn would take named fields for a vector, and advise reshaping it."""
+    if sparse.issparse(X):  # One format is a dict.
+        return
+    if isinstance(X, Mapping):
+        kind, cure = "a dict", "pandas.DataFrame(X), or pandas.DataFrame([X]) for one row"
+    elif isinstance(X, np.ndarray) and X.dtype.names:
+        kind, cure = "a structured array", "pandas.DataFrame(X)"
+    elif isinstance(X, list | tuple | np.ndarray | pd.Series) and _begins_with_record(X):
+        kind, cure = "a list of records", "pandas.DataFrame(list(X))"
+    else:
+        return
+    raise ValueError(f"X is {kind}, but it must be a table. Convert it: {cure}.")
+
+
+def _begins_with_record(X: Any) -> bool:
+    first = next(iter(X), None) if getattr(X, "ndim", 1) == 1 else None
+    return isinstance(first, Mapping) or is_dataclass(first)
 
 
 def _refuse_unsplit(frame: pd.DataFrame) -> None:
     if frame.shape[1] > 1 or not isinstance(name := frame.columns[0], str):
         return
+    if not any(separator in name for separator in _SEPARATORS):
+        return
     cells = with_plain_strings(frame.iloc[:, 0]).head(20).dropna().tolist()
-    for separator in ";\t|,":
+    for separator in _SEPARATORS:
         if separator in name and cells and all(separator in str(cell) for cell in cells):
             raise ValueError(
                 f"X is one column, {name!r}, whose values are joined by {separator!r}. Read the "

@@ -34,6 +34,10 @@ class Reader(ABC):
         """Warn of what is suspect in a column that is to be predicted."""
         return
 
+    def read_plain(self, values: list[Any]) -> list[list[float]] | None:
+        """As `read`, if the values are so plain that they need neither pandas nor a `check`."""
+        return None
+
     @abstractmethod
     def read(self, column: pd.Series) -> np.ndarray:
         """As (rows, cells), with NaN for a number that is missing."""
@@ -52,6 +56,10 @@ class Numbers(Reader):
 
     def read(self, column: pd.Series) -> np.ndarray:
         return read_numbers(column)[:, None]
+
+    def read_plain(self, values: list[Any]) -> list[list[float]] | None:
+        is_plain = all(type(value) in (float, int, bool) for value in values)
+        return [[float(value)] for value in values] if is_plain else None
 
     def grid(self, column: pd.Series, resolution: int) -> tuple[pd.Series, np.ndarray]:
         numbers = read_numbers(column)

@@ -10,10 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from .._model.response import Response
-from .columns import read_numbers
 from .intervals import is_structured, read_intervals
 from .matrices import as_table
-from .targets import read_quantities, require_length
+from .targets import read_quantities, require_length, target_numbers
 
 
 def split_targets(y: Any) -> tuple[tuple[str, ...], list[Any]]:
@@ -86,7 +85,7 @@ def read_label(y: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 
 def read_with_gaps(y: Any, n_rows: int) -> np.ndarray:
     require_length(y, n_rows)
-    return read_numbers(pd.Series(y).rename("y"))
+    return target_numbers(pd.Series(y).rename("y"))
 
 
 def require_information(response: Response) -> None:

@@ -1,6 +1,7 @@
 """Checking y and the weights of rows."""
 
 import warnings
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,11 @@ def read_classes(y: Any, n_rows: int) -> np.ndarray:
             raise ValueError("y mixes text and numbers. Make its labels one type: y.astype(str).")
         if is_text == {False} and isinstance(y, pd.Series):
             labels = np.array(labels.tolist())
+        if not isinstance(labels.flat[0], str | Number | np.generic) or labels.ndim > 1:
+            raise ValueError(
+                f"Unknown label type: y holds values such as {labels[0]!r}, but scikit-learn's "
+                "metrics need labels to be text or whole numbers. Convert them: y.astype(str)."
+            )
     if labels.dtype.kind in "OU" and any(not str(label).strip() for label in set(labels)):
         raise ValueError("y has blank, that is missing, labels. Drop those rows, or fill them in.")
     assert_all_finite(labels, input_name="y")
@@ -78,8 +84,14 @@ def warn_of_lone_classes(classes: np.ndarray, codes: np.ndarray, weights: np.nda
         )
 
 
+def target_numbers(column: pd.Series) -> np.ndarray:
+    return read_numbers(
+        column, "number ordered categories by .cat.codes, or fit classes with BayesianMLPClassifier"
+    )
+
+
 def read_quantities(y: Any, n_rows: int) -> np.ndarray:
-    values = read_numbers(pd.Series(_as_vector(y, n_rows), name="y"))
+    values = target_numbers(pd.Series(_as_vector(y, n_rows), name="y"))
     assert_all_finite(values, input_name="y")
     return values
 

@@ -15,6 +15,8 @@ CYCLES = {"day": 1.0, "week": 7.0, "year": 365.2425}
 _LEAST_SPREAD = 0.01  # of the rows around a cycle, as a share of it
 # Days since 1970 resolve only a microsecond, so times within this many seconds get their own zero.
 _SHORT_SPAN = 1000
+# In days. A month's first or last working day is this near to a mean month after the one before.
+_MONTH, _MONTH_SLACK = CYCLES["year"] / 12, 4
 
 
 @dataclass(frozen=True)
@@ -100,3 +102,10 @@ def _goes_round(days: np.ndarray, length: float) -> bool:
     resultant = np.abs(np.exp(2j * np.pi * (days % length) / length).mean())
     is_spread = resultant < np.exp(-((2 * np.pi * _LEAST_SPREAD) ** 2) / 2)
     return np.ptp(days) >= 2 * length and is_spread
+
+
+def stand_for_months(days: np.ndarray) -> bool:
+    """Whether dates are whole months apart. Their day of the week is then an accident."""
+    gaps = np.diff(np.unique(days[~np.isnan(days)]))
+    n_months = np.maximum(np.round(gaps / _MONTH), 1)
+    return bool(np.all(np.abs(gaps - n_months * _MONTH) <= _MONTH_SLACK))

@@ -37,8 +37,8 @@ def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
 def final_step(model: Any) -> BayesianEstimator:
     if not isinstance(model := unwrap(model)[0], BayesianEstimator):
         raise ValueError(
-            f"{type(model).__name__} has no posterior, so no LOO or WAIC. Use a BayesianMLP "
-            "estimator or a pipeline that ends in one, or compare by cross-validation."
+            f"{type(model).__name__} has no posterior, so no LOO, WAIC or chains. Use a "
+            "BayesianMLP estimator or a pipeline that ends in one, or compare by cross-validation."
         )
     return model
 
