@@ -2,6 +2,7 @@
 
 import numpy as np
 from _options import BUDGET
+from matplotlib import pyplot
 
 from bayesnet import sample
 from bayesnet.samplers import DHMC
@@ -37,3 +38,11 @@ print(result.summary())
 print(
     "\n90% interval of the change point:", np.quantile(np.floor(result.draws[..., 0]), [0.05, 0.95])
 )
+
+figure, (above, below) = pyplot.subplots(2, figsize=(7, 4), sharex=True, layout="constrained")
+above.plot(counts, ".")
+above.set_ylabel("Count")
+below.hist(result.draws[..., 0].ravel(), np.arange(101), density=True)
+below.set(xlabel="Period", ylabel="Chance of the change")
+figure.savefig("change_point.png", dpi=90)
+print("Wrote change_point.png")

@@ -35,7 +35,8 @@ def test_example(path, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [path.name, "--quick"])
     runpy.run_path(str(path), run_name="__main__")
     output = capsys.readouterr().out
-    assert output and all((tmp_path / name).exists() for name in re.findall(r"\w+\.png", output))
+    pictures = re.findall(r"\w+\.png", output)
+    assert pictures and all((tmp_path / name).exists() for name in pictures)
 
 
 def test_readme(tmp_path, capsys):
