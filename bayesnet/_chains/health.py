@@ -48,7 +48,7 @@ class Health:
         if "energy_variance" in self.statistics:
             return "lower sampler__energy_error"
         if "n_undone" in self.statistics:
-            return "lower sampler__heating or sampler__step_size"
+            return "lower sampler__heating or sampler__step_size, or use sampler='nuts'"
         return "raise sampler__target_accept (try 0.95), or use a prior with lighter tails"
 
     def problems(self) -> list[str]:

@@ -15,8 +15,8 @@ _PROBE_STEPS = 4
 # Steps have met too stiff a place if their squared gradients are this many times those that
 # warm-up came to. They are then taken again at half the rate, up to so many times.
 _MOST_GROWTH, _MOST_RETAKES = 3, 3
-# In warm-up, which has yet to find what is usual, they are only undone after a blow-up.
-_MOST_EARLY_GROWTH = 100
+# The same for a single gradient, which varies more. Warm-up has only that at the start to go by.
+_MOST_OF_ONE = 10
 # Friction turns a straight path into a random walk. A draw takes this share of the steps in which
 # such a walk would reach the horizon, as warm-up and every draw cost as many.
 _SHARE_OF_A_WALK = 0.35
@@ -86,14 +86,18 @@ class FullBatchLangevin(Hamiltonian):
         if not is_finite:
             return False
         found = float(variances @ squares) / n_steps
-        if chain.iteration < context.warmup.length or "usual_square" not in memory:
-            at_start = variances @ chain.gradient[: len(rate)].astype(float) ** 2
-            if not found < _MOST_EARLY_GROWTH * (at_start + 1 / learning_rate):
-                return False
-            memory["usual_square"] = memory.get("usual_square", found) ** 0.8 * found**0.2
+        at_start, at_end = (
+            variances @ each[: len(rate)].astype(float) ** 2 for each in (chain.gradient, point[1])
+        )
         # With few coordinates, chance alone moves the squares by up to one over the rate.
-        elif not found < _MOST_GROWTH * memory["usual_square"] + 1 / learning_rate:
+        limit = _MOST_OF_ONE * (at_start + 1 / learning_rate)
+        is_tuning = chain.iteration < context.warmup.length or "usual_square" not in memory
+        if not is_tuning:  # A chain must always be able to leave a steep place.
+            limit = max(_MOST_GROWTH * memory["usual_square"] + 1 / learning_rate, at_start)
+        if not (found < limit and at_end < _MOST_OF_ONE * limit):
             return False
+        if is_tuning:
+            memory["usual_square"] = memory.get("usual_square", found) ** 0.8 * found**0.2
         chain.point = point
         memory.update(velocity=velocity / np.sqrt(rate), last_draw=last_draw)
         return True
