@@ -42,7 +42,9 @@ def test_example(path, tmp_path, monkeypatch, capsys):
 def test_readme(tmp_path, capsys):
     run_code_of(ROOT / "README.md", tmp_path)
     output = capsys.readouterr().out
-    assert "Verdict:" in output and float(output.split()[0]) > 0.8
+    waic, ess, _ = map(float, output.split()[:3])
+    assert "Verdict: The chains agree" in output and ess > 100
+    assert waic < 200  # Guessing gives 462.
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:arviz")  # of so few draws
