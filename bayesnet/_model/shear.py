@@ -143,7 +143,11 @@ class Shear:
         values, vectors = np.linalg.eigh(gram + np.eye(len(basis)))
         root = vectors * values[:, None] ** -0.5 @ vectors.swapaxes(1, 2)
         shares, rotation = np.linalg.eigh(root[..., n_fixed:] @ root[:, n_fixed:])
-        rescaling = Rescaling(coordinate, n_fixed, root @ rotation, shares.clip(0, 1))
+        axes = root @ rotation
+        # The first axes move the bias alone. Any rounding there would be divided by the scale's
+        # square, and make a chain diverge as the scale passes near zero.
+        shares[:, :n_fixed] = axes[:, n_fixed:, :n_fixed] = 0
+        rescaling = Rescaling(coordinate, n_fixed, axes, shares.clip(0, 1))
         back, turn = (
             np.ascontiguousarray(each.swapaxes(1, 2)) for each in (rescaling.axes, rotation)
         )

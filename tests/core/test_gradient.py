@@ -324,6 +324,19 @@ def test_a_shear_moves_no_point_and_allows_for_its_jacobian(task, prior, fit_int
     assert np.ptp(excesses) < 1e-3 and excesses[0] > 1
 
 
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("task", ["softmax", "known_noise"])
+def test_a_sheared_density_is_smooth_where_the_skip_path_is_switched_off(task, dtype):
+    after, positions, _ = sheared(build_messy(task, 300, 5, dtype=dtype))
+    density, coordinate = after.density(), after.shear.rescaling.coordinate
+    position, found = positions[0].astype(dtype), []
+    for z in (1e-4, 1e-5, 1e-6):  # The scale is about its square.
+        position[coordinate] = z - 1
+        value, gradient = density(position)
+        found.append([value, gradient[coordinate]])
+    assert np.all(np.ptp(found, axis=0) < [0.01, 1])
+
+
 def test_a_shear_whitens_the_skip_path_whatever_the_other_weights():
     after, positions, _ = sheared(build_messy("known_noise", 300, 5, dtype="float64"))
     shear, density = after.shear, after.density()
