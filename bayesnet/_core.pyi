@@ -73,6 +73,7 @@ class Precision(Protocol):
 float32: Precision
 float64: Precision
 
+def standard_normal(size: int, seed: int) -> np.ndarray: ...
 def adam(
     density: Density,
     narrowing: object,

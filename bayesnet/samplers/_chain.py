@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._densities.base import Target
 from ._metrics import Metric
 
@@ -46,6 +47,12 @@ class Chain:
     def normal(self) -> np.ndarray:
         """A standard normal vector over the free coordinates."""
         return self.rng.standard_normal(len(self.metric.scale))
+
+    def momentum(self) -> np.ndarray:
+        """As `normal`, in the working precision. NumPy's would take up to a tenth of a fit."""
+        if self.position.dtype == np.float32:
+            return _core.standard_normal(len(self.metric.scale), self.seed())
+        return self.normal()
 
     def seed(self) -> int:
         """A seed for one call into the core."""

@@ -30,7 +30,7 @@ class Hamiltonian(Sampler):
 
     def _launch(self, chain: Chain, context: Context, stretch: float = 1.0) -> tuple[Any, ...]:
         """The arguments with which each of the core's trajectories begins."""
-        momentum = chain.normal()
+        momentum = chain.momentum()
         if (last := chain.memory.pop("momentum", None)) is not None:
             momentum = _PERSISTENCE * last + math.sqrt(1 - _PERSISTENCE**2) * momentum
         return context.density, chain.metric, chain.point, momentum, stretch * chain.step_size

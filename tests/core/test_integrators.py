@@ -143,6 +143,14 @@ def test_discontinuous_moves_conserve_energy_exactly():
     assert 0 < rates.mean() < 1 and not np.allclose(end[0], point[0])
 
 
+def test_momenta_are_standard_normal_and_independent_between_seeds():
+    first, second = (_core.standard_normal(200_003, seed) for seed in (1, 2))
+    assert_by_chance(stats.kstest(first, "norm").pvalue)
+    assert_by_chance(stats.pearsonr(first.astype(float), second.astype(float)).pvalue)
+    short = np.concatenate([_core.standard_normal(3, seed) for seed in range(20_000)])
+    assert_by_chance(stats.kstest(short, "norm").pvalue)
+
+
 @pytest.mark.parametrize("core", [_core.float32, _core.float64], ids=["float32", "float64"])
 def test_vector_noise_is_standard_normal(core):
     size = 200_003

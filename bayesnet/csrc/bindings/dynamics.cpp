@@ -180,6 +180,14 @@ py::tuple langevin(Density<T>& density, const py::tuple& start, const Array<T>& 
                         to_array(squares), finite);
 }
 
+py::array standard_normal(Index size, Seed seed) {
+  require(size > 0, "size must be positive.");
+  Random random(seed);
+  Buffer<float> values(size);
+  Noise(random).fill(size, values.data());
+  return to_array(values);
+}
+
 template <class T>
 void bind(py::module_& module) {
   const auto trajectory = [&](const char* name, auto function, const auto&... more) {
@@ -203,6 +211,7 @@ void bind(py::module_& module) {
 void bind_dynamics(py::module_& module) {
   bind<float>(module);
   bind<double>(module);
+  module.def("standard_normal", standard_normal, "size"_a, "seed"_a);
 }
 
 }  // namespace bayesnet

@@ -83,6 +83,7 @@ class Hamiltonian {
   }
 
   void leapfrog(Phase<T>& state, double step_size) {
+    if (metric_.is_diagonal()) return diagonal_leapfrog(state, T(step_size));
     kick(state, step_size / 2);
     drift(state, step_size);
     refresh(state);
@@ -93,6 +94,14 @@ class Hamiltonian {
   const Index size;
 
  private:
+  void diagonal_leapfrog(Phase<T>& state, T step_size) {
+    T *position = state.point.position.data(), *gradient = state.point.gradient.data();
+    T *momentum = state.momentum.data(), *force = state.force.data();
+    kernels<T>().kick_and_drift(size, step_size, metric_.scale, force, momentum, position);
+    state.point.log_density = density(position, gradient);
+    kernels<T>().whiten_and_kick(size, step_size, metric_.scale, gradient, force, momentum);
+  }
+
   const Metric<T> metric_;
   Buffer<T> velocity_;
 };

@@ -19,6 +19,8 @@ struct Metric {
   const T* factor = nullptr;                     // lower triangular, (size, size)
   const T *basis = nullptr, *stretch = nullptr;  // (rank, size) and (rank,)
 
+  bool is_diagonal() const { return !factor && rank == 0; }
+
   void color(const T* white, T* out) const {
     const auto& math = kernels<T>();
     if (factor) {

@@ -261,6 +261,10 @@ struct Kernels {
   // out = a x + b y; `out` may be either operand.
   void (*combine)(Index, T a, const T* x, T b, const T* y, T* out);
   void (*multiply)(Index, const T* x, const T* y, T* out);
+  void (*kick_and_drift)(Index, T step_size, const T* scale, const T* force, T* momentum,
+                         T* position);
+  void (*whiten_and_kick)(Index, T step_size, const T* scale, const T* gradient, T* force,
+                          T* momentum);
   void (*copy_rows)(Index n_rows, Index n_columns, const T* in, Index in_stride, T* out,
                     Index out_stride);
   // Adds the later span's sum to the earlier one's, and says whether the two make no U-turn.

@@ -41,6 +41,28 @@ void multiply(Index size, const T* x, const T* y, T* out) {
   for (Index i = 0; i < size; ++i) out[i] = x[i] * y[i];
 }
 
+// The parts of a leapfrog step before and after the gradient, under a diagonal metric. Each is one
+// pass, as a network's vectors overflow the nearest cache.
+template <class T>
+void kick_and_drift(Index size, T step_size, const T* scale, const T* force, T* momentum,
+                    T* position) {
+#pragma omp simd
+  for (Index i = 0; i < size; ++i) {
+    momentum[i] += step_size / 2 * force[i];
+    position[i] += step_size * (scale[i] * momentum[i]);
+  }
+}
+
+template <class T>
+void whiten_and_kick(Index size, T step_size, const T* scale, const T* gradient, T* force,
+                     T* momentum) {
+#pragma omp simd
+  for (Index i = 0; i < size; ++i) {
+    force[i] = scale[i] * gradient[i];
+    momentum[i] += step_size / 2 * force[i];
+  }
+}
+
 // Rows this short would spend most of their time in calls of memcpy.
 template <class T>
 void copy_rows(Index n_rows, Index n_columns, const T* in, Index in_stride, T* out,
@@ -93,8 +115,8 @@ BAYESNET_INLINE Bits<float> next_bits(Bits<float> (&words)[4]) {
   return result;
 }
 
-// Box-Muller in float32, which cuts the tails at 6.6 standard deviations. Only the unadjusted
-// samplers use it; the exact ones take their momenta from NumPy.
+// Box-Muller in float32, which cuts the tails at 6.6 standard deviations. So exact samplers use
+// it only if they work in float32, whose rounding matters far more than those tails.
 template <class T>
 void fill_normal(NoiseState& state, Index size, T* out) {
   using V = Vec<float>;
