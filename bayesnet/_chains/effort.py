@@ -40,6 +40,10 @@ def extended(run: Run, sampling: Sampling, monitored: Callable[[np.ndarray], np.
         )
         for chain in chains
     ]
+    # One chain may stray into a narrow place. If most are stuck though their steps have been
+    # shortened once, the posterior has ever narrower ones, and more work would not settle them.
+    if run.iteration > run.n_warmup + run.n_draws and np.mean(were_stuck) > 0.5:
+        return run
     if is_spoiled or (may_replace and any(were_stuck)):
         return replace(run, chains=chains, n_to_replace=run.n_draws, replaces_all=True)
     lengthens = sampling.sampler._lengthen(chains, sampling.trajectories, n_steps)

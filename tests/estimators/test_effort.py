@@ -33,7 +33,7 @@ def never_mixed(monkeypatch):
 
 @pytest.mark.parametrize("n_draws", [20, 21])
 def test_a_poor_run_is_a_longer_one_thinned(n_draws, data, request, monkeypatch):
-    monkeypatch.setattr(NUTS, "_review", lambda *_: None)
+    monkeypatch.setattr(NUTS, "_review", lambda *_: False)
     monkeypatch.setattr(NUTS, "_lengthen", lambda *_: False)
     whole = classifier(n_draws=8 * n_draws).fit(*data)
     request.getfixturevalue("never_mixed")
@@ -50,7 +50,7 @@ def test_trajectories_lengthen_first_and_a_run_ends_once_it_has_mixed(
 ):
     verdicts = iter([["poor"], [], []])
     monkeypatch.setattr(health.Health, "problems", lambda self: next(verdicts))
-    monkeypatch.setattr(NUTS, "_review", lambda *_: None)
+    monkeypatch.setattr(NUTS, "_review", lambda *_: False)
     model = classifier().fit(*data)
     old, new = np.hsplit(model.sample_stats_["tree_depth"], 2)
     assert model._fitted.run.thinning == 1 and new.max() == old.max() + 1
@@ -64,7 +64,7 @@ def test_the_default_budget_may_be_extended(data, monkeypatch):
 
 
 def test_a_hopeless_run_is_left_alone(data, never_mixed, monkeypatch):
-    monkeypatch.setattr(NUTS, "_review", lambda *_: None)
+    monkeypatch.setattr(NUTS, "_review", lambda *_: False)
     assert classifier(prior="ard").fit(*data)._fitted.run.thinning == 8
     monkeypatch.setattr(effort, "_HOPELESS_SHARE", 100)
     assert classifier(prior="ard").fit(*data)._fitted.run.thinning == 1
@@ -78,6 +78,15 @@ def test_a_stuck_chain_shortens_its_step_and_its_draws_are_replaced(data, never_
     model = classifier().fit(*data)
     assert model.sample_stats_["step_size"][0].max() < 1 and model.step_size_[1] == 0.01
     assert model.sample_stats_["acceptance_rate"][0].mean() > 0.5
+
+
+@pytest.mark.parametrize(("n_stuck", "goes_on"), [(1, True), (2, False)])
+def test_a_run_ends_if_most_chains_stay_stuck(n_stuck, goes_on, data, never_mixed, monkeypatch):
+    monkeypatch.setattr(NUTS, "_review", lambda self, chain, _: chain.index < n_stuck)
+    with pytest.warns(ConvergenceWarning):
+        run = classifier(n_chains=2).fit(*data)._fitted.run
+    assert run.iteration >= run.n_warmup + 2 * run.n_draws
+    assert (run.iteration > run.n_warmup + 2 * run.n_draws) == goes_on
 
 
 def test_a_few_wild_draws_are_told_from_a_skewed_posterior():
@@ -95,7 +104,7 @@ def test_a_mean_that_another_seed_would_move_is_a_problem_though_ranks_agree():
 
 
 def test_gradients_are_bounded(data, never_mixed, monkeypatch):
-    monkeypatch.setattr(NUTS, "_review", lambda *_: None)
+    monkeypatch.setattr(NUTS, "_review", lambda *_: False)
     free = classifier(prior="ard").fit(*data)
     monkeypatch.setattr(planning, "MOST_GRADIENTS", free.n_gradients_ / 2 / 2)
     bounded = classifier(prior="ard", sampler="nuts").fit(*data)
