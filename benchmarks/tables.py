@@ -17,7 +17,7 @@ import pandas as pd
 from sklearn.metrics import log_loss, roc_auc_score, root_mean_squared_error
 from sklearn.model_selection import KFold, StratifiedKFold
 
-from .harness import add_release_option, fit_default, in_workers, show, timed
+from .harness import add_release_option, fit_default, in_workers, show, timed, with_summary
 
 MODELS = ["default", "catboost"]
 
@@ -89,6 +89,9 @@ def catboost(task: Task) -> dict[str, float]:
 
 def measure(options: argparse.Namespace, name: str, model: str, seed: int) -> dict[str, Any]:
     task = read_task(options.folder, name, options.repeat, options.fold)
+    if options.rows:
+        rows = np.random.default_rng(seed).permutation(len(task.y))[: options.rows]
+        task = task._replace(X=task.X.iloc[rows], y=task.y[rows])
     release = options.release if model == "release" else None
     found = catboost(task) if model == "catboost" else ours(task, release, seed)
     print(name, model, {key: f"{value:.5g}" for key, value in found.items()}, flush=True)
@@ -116,8 +119,9 @@ def report(results: pd.DataFrame, published: pd.DataFrame | None) -> None:
             "worst": ratios.max(),
         }
         show("Over all the tables", pd.DataFrame(summary).sort_values("geometric mean"))
-    seconds.loc["geometric mean"] = _geometric_mean(seconds)
-    show("Seconds to fit, on one core", seconds)
+    show("Seconds to fit, on one core", with_summary(seconds))
+    if "catboost" in seconds:
+        show("Time over CatBoost's", with_summary(seconds.div(seconds["catboost"], axis=0)))
     for model, own in results.groupby("model"):
         if "converged" in own and own["converged"].notna().all():
             title = f"{model}: {own['converged'].sum()} of {len(own)} converged"
@@ -136,6 +140,7 @@ def main() -> None:
     add_release_option(parser)
     parser.add_argument("--tables", nargs="+", help="by default, all in the index")
     parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--rows", type=int, help="train on at most this many")
     parser.add_argument("--repeat", type=int, default=0)
     parser.add_argument("--fold", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1, help="fits to run side by side")
@@ -147,7 +152,7 @@ def main() -> None:
     ]
     results = pd.DataFrame(in_workers(partial(measure, options), jobs, options.jobs))
     path, published = options.folder / "published.csv", None
-    if path.exists() and options.repeat == options.fold == 0:
+    if path.exists() and options.repeat == options.fold == 0 and not options.rows:
         published = pd.read_csv(path).pivot(index="dataset", columns="method", values="error")
     report(results, published)
 
