@@ -25,10 +25,11 @@ def ranges_of(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     medians = sample[middles, np.arange(len(middles))]
     medians = np.where(np.isnan(medians), low, medians)
     n_others = np.count_nonzero((sample < medians) | (sample > medians), axis=0)
-    factors = _FAR * _ENOUGH_ROWS / n_others.clip(1, _ENOUGH_ROWS)
+    room = _ENOUGH_ROWS / n_others.clip(1, _ENOUGH_ROWS)
     with np.errstate(all="ignore"):
         # Either side gets at least the whole range.
-        below, above = np.maximum(factors * np.array([medians - low, high - medians]), high - low)
+        reaches = np.maximum(_FAR * np.array([medians - low, high - medians]), high - low)
+        below, above = room * reaches
         unit = 10 ** (np.floor(np.log10(high - low)) - 2)
         return np.round(np.array([low, high, low - below, high + above]) / unit) * unit
 

@@ -165,6 +165,15 @@ def test_far_values_draw_one_warning_that_names_their_columns():
         assert len(caught) == 1
 
 
+def test_a_few_values_say_little_of_how_far_a_column_goes():
+    rows = X[:200, :2].copy()
+    rows[:, 1] = np.append([1.2, 1.4, 1.4], np.full(197, np.nan))
+    model = regressor().fit(rows, NOISE[:200])
+    model.predict([[0, 1.8], [0, 0.8]])
+    with pytest.warns(UserWarning, match="has 999"):
+        model.predict([[0, 999]])
+
+
 @wrong_model
 def test_waic_is_reliable_only_where_loo_is():
     model = regressor(hidden_layer_sizes=(), prior="normal", n_chains=4, n_warmup=100, n_draws=500)
