@@ -71,7 +71,7 @@ def add_release_option(parser: argparse.ArgumentParser) -> None:
 
 
 def fit_default(
-    X: Any, y: Any, is_regression: bool, release: Path | None, seed: int = 0
+    X: Any, y: Any, is_regression: bool, release: Path | None, seed: int = 0, **settings: Any
 ) -> tuple[Any, dict[str, float]]:
     """Return a default estimator, fitted on one core, and how that went."""
     sys.path.insert(0, str(release or ROOT))
@@ -81,7 +81,7 @@ def fit_default(
     kind = bayesnet.BayesianMLPRegressor if is_regression else bayesnet.BayesianMLPClassifier
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        model, seconds = timed(lambda: kind(random_state=seed, n_jobs=1).fit(X, y))
+        model, seconds = timed(lambda: kind(**settings, random_state=seed, n_jobs=1).fit(X, y))
     return model, {
         "seconds": seconds,
         "converged": not any(issubclass(each.category, ConvergenceWarning) for each in caught),

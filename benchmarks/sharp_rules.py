@@ -16,15 +16,11 @@ from scipy.special import expit
 from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor
 
 from .harness import in_workers, show, timed, with_summary
-from .tables import Task, catboost
+from .tables import SETTINGS, Task, catboost
 
 _N_TRAIN, _N_TEST, _N_COLUMNS = 1000, 5000, 20
 # The deviation of the log odds, and that of a quantity's noise over its signal's.
 _STRENGTH, _NOISE = 3.0, 0.5
-MODELS = {
-    "default": {},
-    "regularized_horseshoe": {"prior": "regularized_horseshoe", "architecture": "tabular"},
-}
 
 
 def _holds(rng: np.random.Generator, column: np.ndarray) -> np.ndarray:
@@ -86,7 +82,7 @@ def measure(rule: str, is_regression: bool, model: str, seed: int) -> dict[str, 
         found = catboost(task)
     else:
         kind = BayesianMLPRegressor if is_regression else BayesianMLPClassifier
-        estimator = kind(**MODELS[model], n_jobs=1, random_state=seed)
+        estimator = kind(**SETTINGS[model], n_jobs=1, random_state=seed)
         with warnings.catch_warnings(action="ignore"):
             _, seconds = timed(lambda: estimator.fit(task.X, task.y))
         predict = estimator.predict if is_regression else estimator.predict_proba
@@ -97,7 +93,7 @@ def measure(rule: str, is_regression: bool, model: str, seed: int) -> dict[str, 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", default=list(MODELS), choices=MODELS)
+    parser.add_argument("--models", nargs="+", default=list(SETTINGS), choices=SETTINGS)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--jobs", type=int, default=1, help="fits to run side by side")
     options = parser.parse_args()

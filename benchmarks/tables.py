@@ -19,7 +19,10 @@ from sklearn.model_selection import KFold, StratifiedKFold
 
 from .harness import add_release_option, fit_default, in_workers, show, timed, with_summary
 
-MODELS = ["default", "catboost"]
+SETTINGS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "regularized_horseshoe": {"prior": "regularized_horseshoe", "architecture": "tabular"},
+}
 
 
 class Task(NamedTuple):
@@ -52,8 +55,10 @@ def _predict(model: Any, task: Task, X: pd.DataFrame) -> np.ndarray:
     return model.predict(X) if task.kind == "regression" else model.predict_proba(X)
 
 
-def ours(task: Task, release: Path | None = None, seed: int = 0) -> dict[str, float]:
-    model, found = fit_default(task.X, task.y, task.kind == "regression", release, seed)
+def ours(
+    task: Task, release: Path | None = None, seed: int = 0, **settings: Any
+) -> dict[str, float]:
+    model, found = fit_default(task.X, task.y, task.kind == "regression", release, seed, **settings)
     return {"error": task.error(_predict(model, task, task.X_test)), **found}
 
 
@@ -92,8 +97,12 @@ def measure(options: argparse.Namespace, name: str, model: str, seed: int) -> di
     if options.rows:
         rows = np.random.default_rng(seed).permutation(len(task.y))[: options.rows]
         task = task._replace(X=task.X.iloc[rows], y=task.y[rows])
-    release = options.release if model == "release" else None
-    found = catboost(task) if model == "catboost" else ours(task, release, seed)
+    if model == "catboost":
+        found = catboost(task)
+    elif model == "release":
+        found = ours(task, options.release, seed)
+    else:
+        found = ours(task, seed=seed, **SETTINGS[model])
     print(name, model, {key: f"{value:.5g}" for key, value in found.items()}, flush=True)
     return {"table": name, "model": model, **found}
 
@@ -136,7 +145,9 @@ def report(results: pd.DataFrame, published: pd.DataFrame | None) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--models", nargs="+", default=MODELS, choices=MODELS)
+    parser.add_argument(
+        "--models", nargs="+", default=["default", "catboost"], choices=[*SETTINGS, "catboost"]
+    )
     add_release_option(parser)
     parser.add_argument("--tables", nargs="+", help="by default, all in the index")
     parser.add_argument("--seeds", type=int, default=1)
