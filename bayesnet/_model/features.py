@@ -212,10 +212,14 @@ def _on_more_knots(given: _Input, more: np.ndarray) -> _Input:
     return _Input(given.bulk, knots, reaches, refined(given.main), curve, tails)
 
 
+def _ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    return (values.clip(low, high) - low) / (high - low)
+
+
 def _as_column(given: _Input, values: np.ndarray, n_bins: int) -> Column:
     """Finer bins than the usual ones would follow a jump just well enough to hide it."""
     distinct, edges = given.bulk.values, _bin_edges(given.bulk, min(n_bins, USUAL_BINS.each))
-    ramps = [(distinct.clip(low, high) - low) / (high - low) for low, high in pairwise(edges)]
+    ramps = [_ramp(distinct, low, high) for low, high in pairwise(edges)]
     lines = list(map(given.at_values, (given.main, *given.tails)))
     places = np.searchsorted(distinct, values).astype(np.int32)
     return Column(places, *(np.stack(each, axis=1, dtype=np.float32) for each in (lines, ramps)))
@@ -306,7 +310,7 @@ def _plain_ramps(given: _Input, edges: np.ndarray) -> list[np.ndarray]:
     for span in sorted(wide.union(pairwise(range(len(edges))))):
         low, high = edges[list(span)]
         width = np.ptp(np.interp([low, high], given.knots, given.main[:-1]))
-        ramps.append(width**0.5 * given.feature((given.knots.clip(low, high) - low) / (high - low)))
+        ramps.append(width**0.5 * given.feature(_ramp(given.knots, low, high)))
     return ramps
 
 
@@ -348,7 +352,7 @@ def _with_curve(given: _Input, edges: np.ndarray) -> _Input:
         return given
     line, curve = given.standardized(given.feature(given.main[:-1])), []
     for low, high in pairwise(edges):
-        ramp = given.feature((given.knots.clip(low, high) - low) / (high - low))
+        ramp = given.feature(_ramp(given.knots, low, high))
         curve.append(ramp - given.covariance(ramp, line) * line)
     variance = sum(given.covariance(feature, feature) for feature in curve)
     if variance < 1e-12:

@@ -104,8 +104,8 @@ class TensorPrior:
     # If given, the input that each row comes from. Rows then share multipliers by table column.
     sources: np.ndarray | None = None
     groups: np.ndarray | None = None  # if given, each row's entry of the "input" multipliers
-    # Rows that have an "input" multiplier of their own in place of their column's, and its prior.
-    apart: tuple[np.ndarray, Hyperprior] | None = None
+    # The rows of flags for gaps that have an "input" multiplier of their own, and its prior.
+    of_gaps: tuple[np.ndarray, Hyperprior] | None = None
     pooled_with: Tensor | None = None  # whose "input" multipliers it shares
     # The role of the first layer's multipliers, one for each column, that serve as its gate.
     gated_by: str | None = None
@@ -248,11 +248,11 @@ def build_layout(priors: Sequence[tuple[Tensor, TensorPrior]], input_groups: np.
         factors.append(Hyperparameters(name, offset, shape, **vars(hyperprior)))
         blocks[index] = replace(block, links={**block.links, role: offset})
         offset = factors[-1].span.stop
-        if role == "input" and (apart := priors[index][1].apart):
-            rows, groups = apart[0], block.groups.copy()
+        if role == "input" and (of_gaps := priors[index][1].of_gaps):
+            rows, groups = of_gaps[0], block.groups.copy()
             groups[rows] = factors[-1].size + np.arange(len(rows))  # Theirs follow the columns'.
             name = _hyperparameter_name(block.tensor, "gaps")
-            factors.append(Hyperparameters(name, offset, rows.shape, **vars(apart[1])))
+            factors.append(Hyperparameters(name, offset, rows.shape, **vars(of_gaps[1])))
             blocks[index], offset = replace(blocks[index], groups=groups), factors[-1].span.stop
     for index, (_, prior) in enumerate(priors):
         if prior.gated_by:

@@ -281,4 +281,4 @@ class NoisePath(LinearTerm):
         # Many columns with gaps share the room that one would have. A flag's feature is 0 or 2.
         shares = choice.gap_shares[flags]
         size = _NOISE_OF_GAPS / (2 * max(4 * shares @ (1 - shares), 1) ** 0.5)
-        return replace(prior, apart=(flags, Hyperprior("damped_square", size / prior.scale)))
+        return replace(prior, of_gaps=(flags, Hyperprior("damped_square", size / prior.scale)))
