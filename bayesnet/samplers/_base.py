@@ -60,10 +60,14 @@ class Sampler(Options):
         """Full passes over the data in an iteration, if a tree would take `tree_size` steps."""
         return self.get_params().get("steps_per_draw") or tree_size
 
+    @property
+    def _name(self) -> str:
+        return type(self).__name__
+
     def _check(self, target: Target, metric: str, n_chains: int) -> None:
         """Refuse, before sampling, what this sampler cannot do."""
         check_choice("metric", metric, METRICS)
-        check_choice(f"With {type(self).__name__}, metric", metric, self._metrics)
+        check_choice(f"With {self._name}, metric", metric, self._metrics)
         if metric == "dense":
             check_dense_fits(target.n_free, n_chains)
 

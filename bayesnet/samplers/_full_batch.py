@@ -17,6 +17,9 @@ _PROBE_STEPS = 4
 _MOST_GROWTH, _MOST_RETAKES = 3, 3
 # The same for a single gradient, which varies more. Warm-up has only that at the start to go by.
 _MOST_OF_ONE = 10
+# The noise alone lowers the log density by about a half for each coordinate. A fall of twice that,
+# and this much more, is an instability that has thrown the chain to some far, flat place.
+_MOST_FALL = 100
 # Friction turns a straight path into a random walk. A draw takes this share of the steps in which
 # such a walk would reach the horizon, as warm-up and every draw cost as many.
 _SHARE_OF_A_WALK = 0.35
@@ -31,12 +34,17 @@ class FullBatchLangevin(Hamiltonian):
     tunes it by how often a short leapfrog trajectory would be accepted.
     """
 
+    name: str  # of the sampler that the user chose
     friction: float
     steps_per_draw: int | None
     decay: float = 0.0
     decay_draws: float = 1.0
 
     _metrics: ClassVar[tuple[str, ...]] = ("unit", "diag")
+
+    @property
+    def _name(self) -> str:
+        return self.name
 
     def _sets_own_effort(self) -> bool:
         return self.steps_per_draw is None
@@ -83,7 +91,7 @@ class FullBatchLangevin(Hamiltonian):
             seed=chain.seed(),
             last_draw=memory.pop("last_draw"),
         )
-        if not is_finite:
+        if not (is_finite and point[2] > chain.log_density - len(rate) - _MOST_FALL):
             return False
         found = float(variances @ squares) / n_steps
         at_start, at_end = (

@@ -52,6 +52,7 @@ class Langevin(Sampler):
         return FullBatchLangevin(
             # Momentum carries a chain further into stiff places. At 0.8 it was a third too wide.
             target_accept=0.9 if self._friction() < 1 else 0.85,
+            name=self._name,
             friction=self._friction(),
             steps_per_draw=self.steps_per_draw,
             **decay,
