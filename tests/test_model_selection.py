@@ -138,7 +138,7 @@ def test_each_row_has_its_own_relative_efficiency(data):
     efficiency = diagnostics.ess(chances, "mean") / 400
     expected = diagnostics.loo(np.log(chances), relative_efficiency=efficiency)
     np.testing.assert_allclose(model.pareto_k_, expected.pareto_k, atol=1e-5)
-    assert f"LOO flags {expected.unreliable.sum()} rows" in model.summary()
+    assert f"For {expected.unreliable.sum()} of the rows" in " ".join(model.summary().split())
 
 
 def test_best_params_say_when_a_likelihood_was_named_for_the_comparison(data):

@@ -104,7 +104,8 @@ def test_the_prior_is_what_its_docstring_says():
     prior = Tabular(2, layer_spread=0.2, group_spread=0.5, shared_scale=0, curve_scale=0.3)
     # A noise scale this large leaves the prior as it is.
     model = regressor(prior=prior, noise_scale=1e6, hidden_layer_sizes=(1,), n_draws=3000)
-    draws = model.set_params(n_warmup=100).fit(X, X[:, 0]).draws_
+    # At so long a step, the shortest onward trajectory is half a period, and only flips signs.
+    draws = model.set_params(n_warmup=100, sampler=NUTS(max_depth=5)).fit(X, X[:, 0]).draws_
     column = draws["scale_input_0"][..., 0]
     own = draws["scale_curve_0"] * draws["scale_input_curve_0"][..., 0]
     standard = [

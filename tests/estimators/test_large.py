@@ -213,7 +213,7 @@ def test_a_default_fit_takes_the_cores_that_it_may():
     with threadpool_limits(2):
         assert default_jobs() == min(joblib.cpu_count(), 2)
     with joblib.parallel_config(n_jobs=3):
-        assert default_jobs() is None
+        assert default_jobs() == 3
     assert joblib.Parallel(2)(joblib.delayed(default_jobs)() for _ in range(2)) == [-1, -1]
 
 

@@ -195,7 +195,7 @@ def test_a_contradicted_rule_is_named(make, effect, words):
     model = make(**QUICK, monotonic_cst=[1, 1, -1])
     with pytest.warns(MisfitWarning, match=words) as caught:
         model.fit(X, y if make is regressor else y > 0)
-    assert sum(str(each.message).count("monotonic_cst") for each in caught) == 1
+    assert sum(str(each.message).count("but in the data") for each in caught) == 1
 
 
 @pytest.mark.parametrize("effect", [np.zeros_like, np.sign])
