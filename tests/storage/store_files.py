@@ -21,13 +21,14 @@ from sklearn.pipeline import make_pipeline
 from bayesnet import CriterionSearch, sample
 
 from ..support import Crash
-from . import repeat_specimens, table_specimens
+from . import repeat_specimens, table_specimens, target_specimens
 from .specimens import X, readings, specimens
 
 STORED = Path(__file__).parent / "stored"
 # A version's specimens are written when it is released.
 RELEASED = sorted(int(folder.name) for folder in STORED.glob("[0-9]*"))
-TABLES = {"tables": table_specimens, "repeats": repeat_specimens}  # by their folders
+# By their folders.
+TABLES = {"tables": table_specimens, "repeats": repeat_specimens, "targets": target_specimens}
 CHECKPOINTED = ("nuts", "mala", "sghmc", "module", "distributions")
 
 
