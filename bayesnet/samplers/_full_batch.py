@@ -17,13 +17,13 @@ _PROBE_STEPS = 4
 _MOST_GROWTH, _MOST_RETAKES = 3, 3
 # The same for a single gradient, which varies more. Warm-up has only that at the start to go by.
 _MOST_OF_ONE = 10
-# The noise alone lowers the log density by about a half for each coordinate. A fall of twice that,
-# and this much more, is an instability that has thrown the chain to some far, flat place.
-_MOST_FALL = 100
+# From a random start, an unstable step can throw a chain to some far, flat place, which it takes
+# all of warm-up to leave. So the first iterations are short exact trajectories.
+_EXACT_ITERATIONS, _EXACT_DEPTH = 6, 5
 # Friction turns a straight path into a random walk. A draw takes this share of the steps in which
 # such a walk would reach the horizon, as warm-up and every draw cost as many.
 _SHARE_OF_A_WALK = 0.35
-_FEWEST_STEPS, _MOST_ROUGH_STEPS, _MOST_STEPS = 8, 32, 256
+_FEWEST_STEPS, _MOST_STEPS = 8, 256
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -59,6 +59,12 @@ class FullBatchLangevin(Hamiltonian):
 
     def _transition(self, chain: Chain, context: Context) -> Statistics:
         n_drawn = chain.iteration - context.warmup.length
+        if n_drawn < 0 and chain.iteration < _EXACT_ITERATIONS:
+            launch = self._launch(chain, context)
+            chain.point, _, statistics = _core.tree(
+                *launch, chain.seed(), max_depth=_EXACT_DEPTH, termination="no_u_turn"
+            )
+            return statistics
         learning_rate = chain.step_size**2 * (1 - self.friction / 2)
         learning_rate *= (1 + max(n_drawn, 0) / self.decay_draws) ** -self.decay
         n_steps = self.steps_per_draw or self._count_steps(chain, context)
@@ -91,7 +97,7 @@ class FullBatchLangevin(Hamiltonian):
             seed=chain.seed(),
             last_draw=memory.pop("last_draw"),
         )
-        if not (is_finite and point[2] > chain.log_density - len(rate) - _MOST_FALL):
+        if not is_finite:
             return False
         found = float(variances @ squares) / n_steps
         at_start, at_end = (
@@ -112,13 +118,11 @@ class FullBatchLangevin(Hamiltonian):
 
     def _count_steps(self, chain: Chain, context: Context) -> int:
         """Enough to get as far as a trajectory would: straight on at first, and then by chance."""
-        is_rough = chain.iteration < context.warmup.rough_until
         straight = (context.target.horizon or 1) / (
             chain.step_size * context.trajectories.unit(chain)
         )
         n_steps = max(straight, _SHARE_OF_A_WALK * self.friction * straight**2)
-        most = _MOST_ROUGH_STEPS if is_rough else _MOST_STEPS
-        return math.ceil(min(max(n_steps, _FEWEST_STEPS), most))
+        return math.ceil(min(max(n_steps, _FEWEST_STEPS), _MOST_STEPS))
 
     def _adapt(self, chain: Chain, context: Context, statistics: Statistics) -> None:
         error = _core.leapfrog(*self._launch(chain, context), _PROBE_STEPS)[2]  # type: ignore[call-arg]
