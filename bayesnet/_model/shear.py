@@ -140,14 +140,12 @@ class Shear:
         # The Jacobian rests on U, which therefore cannot be rounded.
         precise = directions.astype(float)
         gram = np.array([np.einsum("mr,jr->mj", precise * w, precise) for w in curvatures])
-        values, vectors = np.linalg.eigh(gram + np.eye(len(basis)))
-        root = vectors * values[:, None] ** -0.5 @ vectors.swapaxes(1, 2)
-        shares, rotation = np.linalg.eigh(root[..., n_fixed:] @ root[:, n_fixed:])
-        axes = root @ rotation
-        # The first axes move the bias alone. Any rounding there would be divided by the scale's
-        # square, and make a chain diverge as the scale passes near zero.
-        shares[:, :n_fixed] = axes[:, n_fixed:, :n_fixed] = 0
-        rescaling = Rescaling(coordinate, n_fixed, axes, shares.clip(0, 1))
+        precision = gram + np.eye(len(basis))
+        rescaling = Rescaling(coordinate, n_fixed, *_axes_and_shares(precision, n_fixed))
+        values, vectors = np.linalg.eigh(precision)
+        rotation = (
+            vectors * values.clip(1)[:, None] ** 0.5 @ vectors.swapaxes(1, 2) @ rescaling.axes
+        )
         back, turn = (
             np.ascontiguousarray(each.swapaxes(1, 2)) for each in (rescaling.axes, rotation)
         )
@@ -160,6 +158,26 @@ class Shear:
         offset = of_rows.mean(axis=0) + (trust * of_prior).sum(axis=0) / (1 + trust.sum(axis=0))
         sheared = _times(rotation, widths * (of_rows + of_prior - offset))
         return replace(shear, offset=offset), list(shear.moved(positions, sheared - along))
+
+
+def _axes_and_shares(precision: np.ndarray, n_fixed: int) -> tuple[np.ndarray, np.ndarray]:
+    """By blocks, so that the first axes move the bias alone.
+
+    Any rounding in their other entries would be divided by the square of the learned scale, and
+    make a chain diverge as that passes near zero.
+    """
+    fixed, scaled = slice(n_fixed), slice(n_fixed, None)
+    of_fixed, coupling = precision[:, fixed, fixed], precision[:, fixed, scaled]
+    slopes = np.linalg.solve(of_fixed, coupling)
+    values, vectors = np.linalg.eigh(
+        precision[:, scaled, scaled] - coupling.swapaxes(1, 2) @ slopes
+    )
+    values = values.clip(1)  # The prior alone gives that much.
+    axes, shares = np.zeros_like(precision), np.zeros(precision.shape[:2])
+    axes[:, fixed, fixed] = np.linalg.inv(np.linalg.cholesky(of_fixed)).swapaxes(1, 2)
+    axes[:, scaled, scaled], shares[:, scaled] = vectors * values[:, None] ** -0.5, 1 / values
+    axes[:, fixed, scaled] = -slopes @ axes[:, scaled, scaled]
+    return axes, shares
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

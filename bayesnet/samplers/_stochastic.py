@@ -50,7 +50,7 @@ class Langevin(Sampler):
             return self
         decay = {name: v for name, v in self.get_params().items() if name.startswith("decay")}
         return FullBatchLangevin(
-            # Momentum carries a chain further into stiff places. At 0.8 it was a third too wide.
+            # Momentum carries a chain further into stiff places. At 0.8, draws are too wide.
             target_accept=0.9 if self._friction() < 1 else 0.85,
             name=self._name,
             friction=self._friction(),

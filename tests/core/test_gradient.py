@@ -8,6 +8,7 @@ import pytest
 from scipy import special, stats
 
 from bayesnet import _core
+from bayesnet._model.shear import Shear
 from bayesnet._model.terms import ACTIVATIONS
 from bayesnet._steps import modelling
 from bayesnet.priors import (
@@ -335,6 +336,27 @@ def test_a_sheared_density_is_smooth_where_the_skip_path_is_switched_off(task, d
         value, gradient = density(position)
         found.append([value, gradient[coordinate]])
     assert np.all(np.ptp(found, axis=0) < [0.01, 1])
+
+
+@pytest.mark.parametrize("n_fixed", [0, 1])
+@pytest.mark.parametrize("curvature", [1, 1e10])
+def test_the_jacobian_of_a_shear_holds_however_small_the_noise(curvature, n_fixed):
+    rng, size = np.random.default_rng(0), 6
+    directions = rng.normal(0.5, 1, (size, 50))
+    directions[0], directions[-1] = 1, 0  # the bias's, and one that no row moves along
+    starts, outputs = rng.normal(size=(2, size + 1)), rng.normal(size=(2, 1, 50))
+    given = 0, np.eye(size), directions, np.full((1, 50), curvature), starts, outputs
+    shear, _ = Shear.rescaled_around(*given, np.ones((2, size + 1)), size, n_fixed)
+    positions, excesses = np.diag([1.0] * size + [0]), []
+    for scale in (1e-6, 1e-2, 1, 3):
+        draws = np.full(positions.shape, float(scale))
+        scales, widths = (each[0, 0] for each in shear.rescaling.diagonals(draws))
+        own = (positions[:, :size] * scales @ directions)[:, None]
+        plain = shear.to_plain(positions, draws, directions, own)[:, :size]
+        excesses.append(
+            np.linalg.slogdet(plain[:-1] - plain[-1])[1] - np.log(widths / scales).sum()
+        )
+    assert np.ptp(excesses) < 1e-6
 
 
 def test_a_shear_whitens_the_skip_path_whatever_the_other_weights():
