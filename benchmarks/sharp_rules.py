@@ -5,7 +5,6 @@ the root mean squared error for a quantity, on new rows.
 """
 
 import argparse
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,10 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor
-
-from .harness import in_workers, show, timed, with_summary
-from .tables import SETTINGS, Task, catboost
+from .harness import in_workers, show, with_summary
+from .tables import SETTINGS, Task, catboost, ours
 
 _N_TRAIN, _N_TEST, _N_COLUMNS = 1000, 5000, 20
 # The deviation of the log odds, and that of a quantity's noise over its signal's.
@@ -78,15 +75,7 @@ def make_task(rule: str, is_regression: bool, seed: int) -> Task:
 
 def measure(rule: str, is_regression: bool, model: str, seed: int) -> dict[str, Any]:
     task = make_task(rule, is_regression, seed)
-    if model == "catboost":
-        found = catboost(task)
-    else:
-        kind = BayesianMLPRegressor if is_regression else BayesianMLPClassifier
-        estimator = kind(**SETTINGS[model], n_jobs=1, random_state=seed)
-        with warnings.catch_warnings(action="ignore"):
-            _, seconds = timed(lambda: estimator.fit(task.X, task.y))
-        predict = estimator.predict if is_regression else estimator.predict_proba
-        found = {"error": task.error(predict(task.X_test)), "seconds": seconds}
+    found = catboost(task) if model == "catboost" else ours(task, seed=seed, **SETTINGS[model])
     table = f"{rule}, {'a quantity' if is_regression else 'two classes'}"
     return {"table": table, "model": model, "seed": seed, **found}
 
