@@ -22,9 +22,11 @@ _MOST_SAMPLED_VALUES = 500_000
 MOST_LEVELS = 16  # A column with more distinct values than this looks continuous.
 
 
-def sample_rows(weights: np.ndarray, n_inputs: int) -> np.ndarray:
+def sample_rows(
+    weights: np.ndarray, n_inputs: int, n_values: int = _MOST_SAMPLED_VALUES
+) -> np.ndarray:
     """The rows that the shapes of columns are judged by: all of them, unless the table is large."""
-    return random_sample(weights, max(_MOST_SAMPLED_VALUES // n_inputs, 1000))
+    return random_sample(weights, max(n_values // n_inputs, 1000))
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._memory import MOST_VALUES
 from .basis import Basis
 from .bulk import MOST_LEVELS, Bulk, sample_rows
 from .coding import Coding
@@ -132,14 +133,8 @@ def build_basis(
         inputs[cell] = each
     if is_default and curves:
         continuous = {c: each for c, each in inputs.items() if len(each.bulk.values) > MOST_LEVELS}
-        signals = np.hstack([signals_of(each.take(rows), is_regression) for each in data.responses])
-        searched = [_as_column(each, columns[cell], n_bins) for cell, each in continuous.items()]
         del columns  # The search needs as much memory again.
-        if not is_regression:
-            signals = less_logistic(searched, signals, weights)
-        all_jumps = find_jumps(
-            searched, signals, weights, None if sets is None else sets.find_all(data)[rows]
-        )
+        all_jumps = _find_jumps(continuous, data, sets, n_bins, is_regression)
         for (cell, each), jumps in zip(continuous.items(), all_jumps, strict=True):
             each = _with_jumps(each, jumps)
             has_waves = is_regression and each.curve and not is_monotone[cell]
@@ -216,12 +211,28 @@ def _ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
     return (values.clip(low, high) - low) / (high - low)
 
 
+def _find_jumps(
+    inputs: dict[int, _Input], data: Data, sets: Sets | None, n_bins: int, is_regression: bool
+) -> list[list[int]]:
+    """It takes more rows to tell a jump from a curve than to describe a column."""
+    rows = sample_rows(data.row_weights, len(data.coding.counts), MOST_VALUES)
+    values, weights = data.cells(rows).values, data.row_weights[rows]
+    columns = [_as_column(each, values[:, cell], n_bins) for cell, each in inputs.items()]
+    del values
+    signals = np.hstack([signals_of(each.take(rows), is_regression) for each in data.responses])
+    if not is_regression:
+        signals = less_logistic(columns, signals, weights)
+    return find_jumps(
+        columns, signals, weights, None if sets is None else sets.find_all(data)[rows]
+    )
+
+
 def _as_column(given: _Input, values: np.ndarray, n_bins: int) -> Column:
     """Finer bins than the usual ones would follow a jump just well enough to hide it."""
     distinct, edges = given.bulk.values, _bin_edges(given.bulk, min(n_bins, USUAL_BINS.each))
     ramps = [_ramp(distinct, low, high) for low, high in pairwise(edges)]
     lines = list(map(given.at_values, (given.main, *given.tails)))
-    places = np.searchsorted(distinct, values).astype(np.int32)
+    places = np.searchsorted(distinct[:-1] / 2 + distinct[1:] / 2, values).astype(np.int32)
     return Column(places, *(np.stack(each, axis=1, dtype=np.float32) for each in (lines, ramps)))
 
 

@@ -6,6 +6,7 @@ import pytest
 import torch
 from scipy import stats
 
+from bayesnet._model import features
 from bayesnet.priors import ARD, Tabular
 from bayesnet.samplers import NUTS
 
@@ -128,6 +129,17 @@ def test_curves_follow_steps():
     model = regressor(**QUICK).fit(X[:300], y[:300])
     assert model.score(X[300:], truth[300:]) > 0.8
     assert model.feature_importances_[0] > 0.9
+
+
+def test_jumps_are_sought_in_more_rows_than_describe_the_columns(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(20_000, 2))
+    y = rng.random(len(X)) < np.where(X[:, 0] > 0.3, 0.58, 0.42)
+    few = np.arange(300)  # in which this jump is lost in the noise
+    monkeypatch.setattr(
+        features, "sample_rows", lambda weights, _, *more: np.flatnonzero(weights) if more else few
+    )
+    assert "tail_0" in classifier(n_warmup=2, n_draws=2).fit(X, y).draws_
 
 
 def test_a_column_that_is_out_is_out_of_every_part():
