@@ -11,6 +11,8 @@ from .._model.repeats import LEAST_REPEATED, Repeats
 _LEAST_SHARE = 0.2  # of the rows, that repeats must make up to matter
 # Parameters for each value of y. Noisy targets reach this only by following noise that they share.
 _SPENT_ON_TARGETS = 0.2
+# Of the variance between units. A new one is then off by over a seventh of their deviation.
+_INHERITED = 0.02
 _OVERSTATED = 5  # the factor by which weights must overstate the evidence to be named
 
 
@@ -125,17 +127,24 @@ def _units_alike(fit: PosteriorFit, data: Data, repeats: Repeats) -> str:
         if not has_grown:
             continue
         sizes = np.bincount(sets.find_all(data).clip(0), repeats.counts)
-        if (size := unit_size(sizes)) > 1 and np.average(
-            sizes > size, weights=sizes
-        ) > _LEAST_SHARE:
+        if (size := unit_size(sizes)) > 1 and _inherited_noise(sizes / size) > _INHERITED:
             names = encoder.names_of(sets.cells)
             return (
                 f"the rows come in groups of {size} that agree in {', '.join(names)} and share "
-                "some noise, but many groups have the same values there, so a row of a new "
+                "some noise, but some groups have the same values there, so a row of a new "
                 "group is taken for one of a known group, and the fit is too sure of it; add a "
                 "column of categories that names each group"
             )
     return ""
+
+
+def _inherited_noise(n_units: np.ndarray) -> float:
+    """The share of the units' variance that a new one gets from others, from each set's units.
+
+    Each is taken in turn for new. It gets the mean of the others in its set, so many do no harm.
+    """
+    n_others = n_units.round() - 1
+    return float(np.average((n_others > 0) / n_others.clip(1), weights=n_units))
 
 
 def have_grown(fit: PosteriorFit) -> np.ndarray:

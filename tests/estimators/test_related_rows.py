@@ -14,6 +14,7 @@ from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, MisfitWarning,
 from bayesnet._densities.batched import BatchedPosterior
 from bayesnet._densities.posterior import NativePosterior
 from bayesnet._model.grouping import unit_size
+from bayesnet._steps.repetition import _inherited_noise
 from bayesnet.priors import Tabular
 from bayesnet.samplers import AdamLangevin
 
@@ -130,6 +131,12 @@ def test_customers_that_cannot_be_told_apart_draw_a_warning():
     X, signal, hidden, noise = customers(150, 6)
     with pytest.warns(MisfitWarning, match="groups of 6 that agree in x0, x1, x2"):
         regressor(**BUDGET).fit(X.round().clip(-2, 2), signal + hidden + 0.4 * noise)
+
+
+def test_a_new_customer_inherits_much_from_one_twin_and_little_from_many():
+    assert _inherited_noise(np.ones(100)) == 0
+    assert _inherited_noise(np.repeat([1, 2], [90, 5])) == pytest.approx(0.1)
+    assert _inherited_noise(np.full(20, 101)) == pytest.approx(0.01)
 
 
 def test_a_common_row_is_learned_by_minibatches():
