@@ -96,6 +96,29 @@ def test_horseshoes(kind):
     assert_follows(draws["weight_0"] / scale, stats.norm())
 
 
+def test_a_horseshoe_on_one_weight_matches_quadrature():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=20)
+    y = 0.7 * x + rng.normal(size=20)
+    # The scale is a product of two half-Cauchy ones, so its log has a density of t / sinh(t).
+    logs = np.linspace(-25, 25, 2000)
+    variances, precision = np.exp(2 * logs), x @ x
+    estimate = x @ y / precision
+    masses = logs / np.sinh(logs) * stats.norm.pdf(estimate, 0, np.sqrt(variances + 1 / precision))
+    masses /= masses.sum()
+    expected = [masses @ (estimate * variances / (variances + 1 / precision)), masses @ (logs > 0)]
+    settings = {"hidden_layer_sizes": (), "fit_intercept": False, "standardize": False}
+    draws = (
+        regressor(
+            prior="horseshoe", noise_scale=1.0, n_chains=4, n_warmup=300, n_draws=4000, **settings
+        )
+        .fit(x[:, None], y)
+        .draws_
+    )
+    is_large = draws["scale_0"] * draws["scale_local_0"][..., 0, 0] > 1
+    assert_mean(np.dstack([draws["weight_0"][..., 0, 0], is_large]), expected, 0.03)
+
+
 def test_spike_and_slab():
     draws = sample_prior(priors.SpikeAndSlab(0.3))
     assert_mean(draws["included_0"], 0.3, 0.01)

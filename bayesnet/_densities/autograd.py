@@ -89,6 +89,9 @@ def _weights(
         signs = x.new_tensor(block.signs)
         rectified = softplus(RECTIFIER_SLOPE * x + RECTIFIER_SHIFT, threshold=40)
         return torch.where(signs.isnan(), x, signs.nan_to_num() * rectified) * scale, -0.5 * x**2
+    if block.centering:
+        deviation = torch.sqrt(1 + block.centering * scale**2)
+        return x * scale / deviation, -0.5 * (x / deviation) ** 2 - torch.log(deviation)
     return x * scale, -0.5 * x**2
 
 

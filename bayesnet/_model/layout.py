@@ -112,6 +112,9 @@ class TensorPrior:
     # If not empty, (rows, columns). Where this is not NaN, a weight is this times its scale times a
     # rectified standard normal value; see `monotone.py`.
     signs: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
+    # Unless they are centred or have signs, the coordinates have the prior variance
+    # 1 + centering * scale^2. So the larger a scale, the more nearly its weights are centred.
+    centering: float = 0.0
 
     @property
     def switch(self) -> str | None:
@@ -149,6 +152,7 @@ class Block:
     directions: np.ndarray
     torch_prior: TorchPrior | None = None
     signs: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
+    centering: float = 0.0
 
     @property
     def rows(self) -> int:
@@ -233,7 +237,7 @@ def build_layout(priors: Sequence[tuple[Tensor, TensorPrior]], input_groups: np.
         if prior.groups is not None:
             groups = prior.groups
         wanted += [(hyperprior, len(blocks), role) for role, hyperprior in prior.factors.items()]
-        extras = prior.directions, prior.torch_prior, prior.signs
+        extras = prior.directions, prior.torch_prior, prior.signs, prior.centering
         blocks.append(Block(tensor, offset, prior.scale, prior.centered, groups, {}, *extras))
         offset = blocks[-1].span.stop
 

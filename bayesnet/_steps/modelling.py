@@ -30,6 +30,7 @@ from .._tables.monotonic import with_constraints
 from .._torch import require_torch
 from ..priors._applying import apply_prior
 from ..priors._base import Inputs
+from ..samplers._hamiltonian import Hamiltonian
 from ..samplers._metrics import LARGEST_FULL_MATRIX
 from .architecture import Architecture, with_named_parts_only
 from .arguments import Arguments
@@ -221,6 +222,7 @@ class _Builder:
             gap_shares=_gap_shares(encoder, data),
             n_targets=len(likelihoods),
             signs=self.task.orientation * encoder.cell_signs.repeat(data.coding.widths),
+            may_center=isinstance(self.plan.sampler, Hamiltonian),
         )
         heads = heads_of(likelihoods, n_weights)
         layout = apply_prior(self.arguments.prior, network, heads, rows_to_keep(data), inputs)

@@ -36,8 +36,8 @@ def upgrade_run(run: Document) -> Document:
 
 
 def upgrade_prior(prior: Document) -> Document:
-    no_signs = {"signs": np.empty(0, np.float32)}
-    return prior | {"blocks": [block | no_signs for block in prior["blocks"]]}
+    added = {"signs": np.empty(0, np.float32), "centering": 0.0}
+    return prior | {"blocks": [block | added for block in prior["blocks"]]}
 
 
 def upgrade_setup(setup: Document) -> Document:

@@ -27,6 +27,7 @@ class Inputs:
     gap_shares: np.ndarray | float = 0  # as `PriorChoice` has them
     n_targets: int = 1
     signs: np.ndarray | int = 0  # for each input, the way in which the outputs must move with it
+    may_center: bool = False  # whether the sampler gains from partly centred weights
 
 
 class Prior(Options):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from .._model.layout import Hyperprior, Tensor, TensorPrior
 from ._ard import ARD
-from ._base import ROLES, Prior
+from ._base import ROLES, Inputs, Prior
 
 
 @dataclass(repr=False, eq=False)
@@ -20,7 +20,8 @@ class Horseshoe(Prior):
     group : {"weight", "input", "unit", "layer"}, default="weight"
         Which weights share a local scale.
     centered : bool, default=False
-        Sample the weights themselves, rather than the weights divided by their scale.
+        Sample the weights themselves. Otherwise they are divided by their scale, or under NUTS,
+        XHMC and HMC by ``scale / sqrt(1 + scale**2)``. The posterior is the same.
 
     References
     ----------
@@ -44,6 +45,17 @@ class Horseshoe(Prior):
             "input" if pooled else ROLES[self.group]: Hyperprior("half_cauchy", 1.0),
         }
         return TensorPrior(1.0, factors, bool(self.centered), pooled)
+
+    def _settle(self, inputs: Inputs) -> Prior:
+        return _PartlyCentered(**self.get_params()) if inputs.may_center else self
+
+
+class _PartlyCentered(Horseshoe):
+    """Divided by a huge scale, a weight that the data pin down would allow only tiny steps."""
+
+    def _describe(self, tensor: Tensor, is_last: bool) -> TensorPrior:
+        prior = super()._describe(tensor, is_last)
+        return prior if tensor.is_bias else replace(prior, centering=1.0)
 
 
 @dataclass(repr=False, eq=False)
@@ -79,6 +91,9 @@ class RegularizedHorseshoe(Horseshoe):
         shape = self.slab_degrees_of_freedom / 2
         slab = Hyperprior("inverse_gamma", shape, shape * self.slab_scale**2)
         return replace(prior, factors={**prior.factors, "slab": slab})
+
+    def _settle(self, inputs: Inputs) -> Prior:
+        return self  # Its cap bounds the scales already, so partial centring gains nothing.
 
 
 @dataclass(repr=False, eq=False)

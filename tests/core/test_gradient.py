@@ -68,6 +68,14 @@ def test_every_prior_and_activation(prior, activation):
     assert_twins_agree(prior=prior, activation=activation, hidden_layer_sizes=(19, 6))
 
 
+@pytest.mark.parametrize("sampler", ["nuts", "sghmc"])
+def test_a_horseshoe_is_partly_centred_only_where_that_helps(sampler):
+    settings = {"prior": ["horseshoe", "regularized_horseshoe"], "hidden_layer_sizes": (19,)}
+    blocks = build("softmax", 37, 5, sampler=sampler, **settings).layout.blocks
+    assert [block.centering for block in blocks] == [sampler == "nuts", 0, 0, 0]
+    assert_twins_agree(sampler=sampler, spread=1.5, **settings)
+
+
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize("hidden", [(), (1,), (13,), (7, 2, 9)], ids=str)
 @pytest.mark.parametrize("activation", ACTIVATIONS)

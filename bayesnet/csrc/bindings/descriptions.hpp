@@ -128,7 +128,7 @@ inline std::shared_ptr<Prior> to_prior(const py::handle& layout) {
                       field<Index>(block, "columns"), field<double>(block, "scale"),
                       field<bool>(block, "centered"), link("layer"), link("input"), link("gate"),
                       link("unit"), link("local"), link("slab"), nullptr, nullptr, nullptr, 0,
-                      nullptr});
+                      nullptr, field<double>(block, "centering")});
     arrays.push_back({values_of<Index>(block, "groups"),
                       values_of<float>(block, "directions"),
                       values_of<float>(block, "signs"),

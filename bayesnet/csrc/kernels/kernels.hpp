@@ -198,6 +198,7 @@ struct Block {
   Index n_reached;
   // If not null, one for each weight. Where it is not NaN, it multiplies the rectified coordinate.
   const float* signs;
+  double centering;  // see bayesnet/_model/layout.py
 };
 
 struct PriorView {

@@ -119,6 +119,12 @@ void transform(const PriorView& prior, const T* position, T* values, T* scales) 
         const Vec<T> value = signed_values(block->signs + i, position + at + i, size - i, slope);
         store_some(values + at + i, value * load_some(scales + at + i, size - i), size - i);
       }
+    } else if (block->centering > 0) {
+      for (Index i = at, end = at + size; i < end; i += kLanes<T>) {
+        const Vec<T> scale = load_some(scales + i, end - i);
+        const Vec<T> deviation = square_root(T(1) + T(block->centering) * scale * scale);
+        store_some(values + i, load_some(position + i, end - i) * scale / deviation, end - i);
+      }
     } else {
       multiply(size, position + at, scales + at, values + at);
     }
@@ -147,6 +153,24 @@ double pull_weights(bool centered, Index size, const T* position, const T* scale
     total -= sum_lanes(T(0.5) * standard * standard + logarithm(scale));
     store_some(gradient + i, load_some(pull + i, count) - standard / scale, count);
     store_some(pull + i, standard * standard - T(1), count);
+  }
+  return total;
+}
+
+// As `pull_weights`, for coordinates with a variance of 1 + centering * scale^2.
+template <class T>
+double pull_partly_centered(T centering, Index size, const T* position, const T* scales, T* pull,
+                            T* gradient) {
+  double total = 0;
+  for (Index i = 0; i < size; i += kLanes<T>) {
+    const Index count = size - i;
+    const Vec<T> scale = load_some(scales + i, count), x = load_some(position + i, count);
+    const Vec<T> variance = T(1) + centering * scale * scale, precision = T(1) / variance;
+    const Vec<T> slope = load_some(pull + i, count) * scale * square_root(precision);
+    const Vec<T> square = x * x * precision;
+    total -= 0.5 * sum_lanes(square + logarithm(variance));
+    store_some(gradient + i, slope - x * precision, count);
+    store_some(pull + i, slope * x * precision + (square - T(1)) * (T(1) - precision), count);
   }
   return total;
 }
@@ -262,6 +286,9 @@ double pull_back(const PriorView& prior, const T* position, const T* values, con
     if (block->signs) {
       total += pull_signed_weights(block->signs, size, position + at, scales + at, pull + at,
                                    gradient + at);
+    } else if (block->centering > 0 && !block->centered) {
+      total += pull_partly_centered(T(block->centering), size, position + at, scales + at,
+                                    pull + at, gradient + at);
     } else {
       total +=
           pull_weights(block->centered, size, position + at, scales + at, pull + at, gradient + at);
