@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -44,6 +44,15 @@ class Predictor:
     @property
     def _numbers(self) -> np.ndarray:
         return np.arange(len(self.draws)) if self.numbers is None else self.numbers
+
+    @cached_property
+    def _of_heads(self) -> list[tuple[Head, dict[str, np.ndarray], Any]]:
+        """Each with its parameters, and what it prepares of them, which for one row is much."""
+        pairs = ((head, head.parameters_in(self.draws)) for head in self.heads)
+        return [(head, own, head.likelihood.prepare(own)) for head, own in pairs]
+
+    def _chunks(self, outputs: np.ndarray, rows: slice = slice(None)) -> list[Chunk]:
+        return [head.chunk(outputs, own, rows, ready) for head, own, ready in self._of_heads]
 
     def with_draws(self, chosen: slice | np.ndarray) -> Self:
         scales = None if self.set_scales is None else self.set_scales[chosen]
@@ -95,16 +104,16 @@ class Predictor:
         reduce: Callable[[list[Chunk]], np.ndarray],
         rng: np.random.Generator | None,
     ) -> np.ndarray:
-        result, pairs = np.empty(0), [(head, head.parameters_in(self.draws)) for head in self.heads]
+        result = np.empty(0)
         salt = rng.integers(2**63) if rng and self.network.sets else 0
         for part, block in blocks:
-            for rows, outputs in self._outputs(block, rng):
+            cells = self.encoder.cells(block)
+            for rows, outputs in self._outputs(block, cells, rng):
                 if self.network.sets:
-                    self._add_intercepts(outputs, self.encoder.cells(block[rows]), salt)
-                where = shifted(rows, part.start)
-                by_head = [head.chunk(outputs, parameters, where) for head, parameters in pairs]
+                    self._add_intercepts(outputs, cells[rows], salt)
+                by_head = self._chunks(outputs, where := shifted(rows, part.start))
                 if self.one_valued and not self._rests_on_constraint(self.one_valued.sets):
-                    self._recall(by_head, self.one_valued, self.encoder.cells(block[rows]))
+                    self._recall(by_head, self.one_valued, cells[rows])
                 values = reduce(list(map(_for_prediction, self.heads, by_head)))
                 if not where.start:
                     result = np.empty((n_rows, *values.shape[1:]), values.dtype)
@@ -112,16 +121,15 @@ class Predictor:
         return result
 
     def _outputs(
-        self, block: np.ndarray, rng: np.random.Generator | None
+        self, block: np.ndarray, cells: Cells, rng: np.random.Generator | None
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Less any intercepts."""
-        encoder, unseen, cells = self.encoder, self.unseen, self.encoder.cells(block)
-        network = self.network.without_sets
+        encoder, unseen, network = self.encoder, self.unseen, self.network.without_sets
         if unseen is None or not (is_unseen := unseen.find(encoder, block)).any():
             yield from output_chunks(network, self.draws, cells)
             return
         # An unknown category would be spread over all of its column's, only to be replaced.
-        cells.values[is_unseen] = 0
+        cells = Cells(cells.coding, np.where(is_unseen[:, None], 0, cells.values))
         for rows, outputs in output_chunks(network, self.draws, cells):
             odd = np.flatnonzero(is_unseen[rows])
             for part in chunks(len(odd), len(self.draws) * block.shape[1] // 16):
@@ -164,15 +172,10 @@ class Predictor:
 
     def means_of(self, cells: Cells) -> np.ndarray:
         """The predictions that a fit is judged by, as (targets, rows, classes or 1)."""
-        outputs = self.network.outputs(self.draws, cells)
-        return np.array(
-            [
-                head.likelihood.judged_prediction(
-                    _for_prediction(head, head.chunk(outputs, head.parameters_in(self.draws)))
-                )
-                for head in self.heads
-            ]
+        pairs = zip(
+            self.likelihoods, self._chunks(self.network.outputs(self.draws, cells)), strict=True
         )
+        return np.array([own.judged_prediction(own.for_prediction(chunk)) for own, chunk in pairs])
 
     def importances(self, data: Data, n_rows: int = 256, n_draws: int = 256) -> np.ndarray:
         """How far the mean prediction moves when each column is shuffled, as shares."""

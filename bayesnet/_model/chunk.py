@@ -14,6 +14,7 @@ class Chunk:
     rows: slice  # which they are, of the table that is being gone through
     outputs: dict[str, Any]  # each (draws, rows) or (draws, classes, rows)
     parameters: dict[str, Any]  # each (draws, values), in float64
+    prepared: Any = None  # if given, what the likelihood's `prepare` made of those
 
     def with_outputs(self, **outputs: Any) -> Self:
         return replace(self, outputs=self.outputs | outputs)

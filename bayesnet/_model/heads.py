@@ -56,11 +56,15 @@ class Head:
         return self.likelihood.split_parameters(draws[:, self.span].astype(float))
 
     def chunk(
-        self, outputs: np.ndarray, parameters: dict[str, np.ndarray], rows: slice = slice(None)
+        self,
+        outputs: np.ndarray,
+        parameters: dict[str, np.ndarray],
+        rows: slice = slice(None),
+        prepared: Any = None,
     ) -> Chunk:
         """From all of the network's outputs, as (draws, outputs, rows)."""
         own = {name: outputs[:, place] for name, place in self._output_places().items()}
-        return Chunk(rows, own, parameters)
+        return Chunk(rows, own, parameters, prepared)
 
     def torch_parameters(self, matrices: dict[str, Any]) -> dict[str, Any]:
         """From each tensor's matrix, by name."""

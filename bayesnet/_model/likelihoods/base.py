@@ -187,6 +187,10 @@ class Likelihood(Adjustable, ABC):
     def monitored(self, chunk: Chunk, response: Response) -> np.ndarray:
         """The (draws, rows) predictions whose mixing is judged."""
 
+    def prepare(self, parameters: dict[str, np.ndarray]) -> Any:
+        """Whatever is costly and the same for every row, so that a predictor can keep it."""
+        return None
+
     def for_prediction(self, chunk: Chunk) -> Chunk:
         """With its outputs shifted by class weights, or cut off before they explode."""
         return chunk

@@ -23,6 +23,7 @@ from ..chunk import Chunk, as_one_draw
 from ..copula import mixture_scores
 from ..data import measure, repeats_of
 from ..response import Response
+from ..warping.inverse import InverseWarp
 from ..warping.ordinary import ordinary_range
 from ..warping.pieces import OPEN, Pieces
 from ..warping.shaping import Shape, places_of
@@ -373,15 +374,17 @@ class Learned(Quantities):
         largest = math.log(_MOST_NOISE) - self.log_noise - chunk.parameters["noise_scale"]
         return with_noise_at_most(chunk, np.maximum(largest, 1))
 
+    def prepare(self, parameters: dict[str, np.ndarray]) -> InverseWarp:
+        shape = self.warp.shape(parameters["warp"])
+        return InverseWarp(self.pieces, self.unit, *shape, self.holds_both_bounds)
+
     def _warped(self, chunk: Chunk) -> Warped:
-        shape, noise = self.warp.shape(chunk.parameters["warp"]), self._noise(chunk)
-        return Warped(
-            self.pieces, self.unit, *shape, chunk.outputs["location"], noise, self.holds_both_bounds
-        )
+        inverse = chunk.prepared or self.prepare(chunk.parameters)
+        return Warped(inverse, chunk.outputs["location"], self._noise(chunk))
 
     def means(self, chunk: Chunk) -> np.ndarray:
         warped = self._warped(chunk)
-        return warped.anchor + self.unit * warped.scaled_means()
+        return warped.inverse.anchor + self.unit * warped.scaled_means()
 
     def variances(self, chunk: Chunk) -> np.ndarray:
         return np.square(self.unit) * self._warped(chunk).scaled_variances()

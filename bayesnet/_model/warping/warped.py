@@ -9,11 +9,9 @@ from scipy import special
 
 from ... import _core
 from ..perceptron import core_for
+from .inverse import InverseWarp
 from .pieces import Pieces
 
-_FLAT = 1e-3  # a piece that rises less is taken as a jump in y
-# Near a bound, the warp is a line if y changes at least this share as fast there as is usual.
-_LINE_LIKE = 0.3
 _BISECTIONS = 12
 
 
@@ -28,13 +26,17 @@ class Noise(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Warped:
-    pieces: Pieces
-    unit: float  # the deviation of y
-    levels: np.ndarray  # (draws, pieces + 1): of the warp, at the edges
-    rises: np.ndarray
+    inverse: InverseWarp
     locations: np.ndarray  # (draws, rows)
     noise: Noise
-    holds_both_bounds: bool = False  # of a proportion, if one does
+
+    @property
+    def pieces(self) -> Pieces:
+        return self.inverse.pieces
+
+    @property
+    def levels(self) -> np.ndarray:
+        return self.inverse.levels
 
     @cached_property
     def _scales(self) -> np.ndarray:
@@ -51,40 +53,17 @@ class Warped:
 
         A bound holds, unless the warp is a line there and the output itself has crossed it.
         """
-        pieces, reaches = self.pieces, np.empty((2, self.locations.shape[1]))
-        reaches[:] = np.isinf(pieces.bounds)[:, None]
-        if pieces.is_tie.all():
-            return reaches
-        slopes = pieces.widths / self.unit / self.rises.mean(axis=0).clip(1e-300)
-        is_line = slopes[[0, -1]] > _LINE_LIKE * np.median(slopes[~pieces.is_tie])
-        may_cross = is_line & np.isfinite(pieces.bounds) & ~pieces.is_capped
-        is_proportion = pieces.bounds.tolist() in ([0, 1], [0, 100])
-        if self.holds_both_bounds and is_proportion and not may_cross.all():
-            return reaches
+        reaches = np.empty((2, self.locations.shape[1]))
+        reaches[:] = np.isinf(self.pieces.bounds)[:, None]
         for end, side in ((0, -1), (-1, 1)):
-            if may_cross[end]:
+            if self.inverse.may_cross[end]:
                 beyond = side * (self.locations - self.levels[:, [end]]) / self._scales
                 reaches[end] = (np.ascontiguousarray(beyond.T).mean(axis=1) - 1).clip(0, 1)
         return reaches
 
-    @property
-    def anchor(self) -> float:
-        """Measured from the value nearest to zero, small means keep their precision."""
-        return float(np.clip(0, *self.pieces.edges[[0, -1]].clip(*self.pieces.caps)))
-
     def _moment(self, wants_variance: bool) -> np.ndarray:
-        pieces, rises = self.pieces, self.rises
-        edges, widths = (pieces.edges - self.anchor) / self.unit, pieces.widths / self.unit
-        is_flat = (rises < _FLAT) | (pieces.widths < 1.5 * pieces.step) | pieces.is_tie
-        ties = (pieces.ties - self.anchor) / self.unit
-        middles = np.where(pieces.is_tie, ties, edges[1:] - widths / 2)
-        starts, stops = (np.where(is_flat, middles, each) for each in (edges[:-1], edges[1:]))
-        first, last = np.where(pieces.is_capped, middles[[0, -1]], edges[[0, -1]])
-        before, after = np.insert(stops, 0, first, 1), np.insert(starts, len(pieces), last, 1)
-        slopes = widths / rises
-        slopes = np.hstack([slopes[:, :1], slopes * ~is_flat, slopes[:, -1:]])
+        nodes, slopes = self.inverse.broken_lines
         core = _core.float64 if wants_variance else core_for(self.locations.dtype)
-        nodes = np.stack([self.levels, before, after], 1)
         found = core.unwarp(
             self.locations, self._scales, self._shocks, nodes, slopes, self._reaches, wants_variance
         )
@@ -93,7 +72,8 @@ class Warped:
     def scaled_means(self) -> np.ndarray:
         """Of (y - anchor) / unit, as (rows, draws)."""
         bounds = np.where(self._reaches > 0, [[-np.inf], [np.inf]], self.pieces.bounds[:, None])
-        return self._moment(False).clip(*(bounds[..., None] - self.anchor) / self.unit)
+        scaled = (bounds[..., None] - self.inverse.anchor) / self.inverse.unit
+        return self._moment(False).clip(*scaled)
 
     def scaled_variances(self) -> np.ndarray:
         return self._moment(True).clip(0)
@@ -103,7 +83,7 @@ class Warped:
         variances = np.broadcast_to(self.noise.variance, self.locations.shape)
         piece = self.pieces.split(places[:, 0])[0]
         logs = _core.warped_logs(self.locations, variances, self._shocks, self.levels, places.T)
-        return logs + np.log(self.rises)[:, piece] * (places[:, 0] == places[:, 1])
+        return logs + np.log(self.inverse.rises)[:, piece] * (places[:, 0] == places[:, 1])
 
     def quantiles(self, levels: np.ndarray, bisects: bool = False) -> np.ndarray:
         shocks, standards = self._shocks.T, special.ndtri(levels)
@@ -136,5 +116,7 @@ class Warped:
         piece = np.zeros(values.shape, np.int16)  # A narrow type makes the count quick.
         for inner in self.levels.T[1:-1]:
             piece += values >= inner[:, None]
-        start, rise = (np.take_along_axis(each, piece, 1) for each in (self.levels, self.rises))
+        start, rise = (
+            np.take_along_axis(each, piece, 1) for each in (self.levels, self.inverse.rises)
+        )
         return self.pieces.values((piece + (values - start) / rise).T, self._reaches)

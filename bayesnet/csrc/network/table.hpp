@@ -21,8 +21,7 @@ class TableMap {
       if (line == n_lines - 1) by_line_.add(constant, 1);
       by_line_.end_row();
     }
-    by_feature_.assign_transpose(by_line_, constant + 1);
-    for (Buffer<T>* matrix : {&weights_, &slopes_}) matrix->resize((constant + 1) * shape_.stride);
+    weights_.resize((constant + 1) * shape_.stride);
     lines_ = {{0, n_lines}}, features_ = {{0, constant + 1}};
   }
 
@@ -31,7 +30,7 @@ class TableMap {
   void restrict_to(const std::vector<PackedTile<T>>& tiles) {
     if (table_.empty()) return;
     const Sparse<T> lines = by_line_.view();
-    std::vector<char> is_line(lines.n_rows), is_feature(by_feature_.view().n_rows);
+    std::vector<char> is_line(lines.n_rows), is_feature(n_features());
     const auto mark = [this](const Sparse<T>& matrix, Run rows, std::vector<char>& is_used) {
       for (Index i = matrix.starts[rows.first]; i < matrix.starts[rows.second]; ++i) {
         is_used[matrix.entries[i].offset / Offset(shape_.stride)] = true;
@@ -69,6 +68,10 @@ class TableMap {
   // Turns the gradient in the table into that in the weights it was made from.
   void pull_back(const Weights<T>& gradient) {
     if (table_.empty()) return;
+    if (slopes_.empty()) {  // Predictions never come this way.
+      by_feature_.assign_transpose(by_line_, n_features());
+      slopes_.resize(weights_.size());
+    }
     kernels<T>().gather(by_feature_.view(), gradient.table, shape_.width, shape_.stride,
                         slopes_.data());
     for (const Patch& patch : patches_) {
@@ -89,6 +92,8 @@ class TableMap {
     }
     return runs;
   }
+
+  Index n_features() const { return Index(weights_.size()) / shape_.stride; }  // and the constant
 
   Index place(const Patch& patch) const {
     return patch.first_row * shape_.stride + patch.first_column;
