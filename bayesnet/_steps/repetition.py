@@ -123,11 +123,12 @@ def _uncoupled_targets(fit: PosteriorFit, data: Data) -> str:
 def _units_alike(fit: PosteriorFit, data: Data, repeats: Repeats) -> str:
     """A new unit with the traits of a known one gets its intercept, and nothing can tell."""
     encoder = fit.setup.encoder
-    for sets, has_grown in zip(fit.setup.model.network.sets, have_grown(fit), strict=True):
-        if not has_grown:
-            continue
+    for sets, growth in zip(fit.setup.model.network.sets, _growths(fit), strict=True):
         sizes = np.bincount(sets.find_all(data).clip(0), repeats.counts)
-        if (size := unit_size(sizes)) > 1 and _inherited_noise(sizes / size) > _INHERITED:
+        n_units = sizes / (size := unit_size(sizes))
+        # A set's intercept is the mean of its units', so theirs are larger.
+        share_noise = growth * np.sqrt(n_units.mean()) > 1
+        if size > 1 and share_noise and _inherited_noise(n_units) > _INHERITED:
             names = encoder.names_of(sets.cells)
             return (
                 f"the rows come in groups of {size} that agree in {', '.join(names)} and share "
@@ -149,9 +150,13 @@ def _inherited_noise(n_units: np.ndarray) -> float:
 
 def have_grown(fit: PosteriorFit) -> np.ndarray:
     """For each kind of set, whether its intercepts' scale is beyond its prior's median."""
+    return _growths(fit) > 1
+
+
+def _growths(fit: PosteriorFit) -> np.ndarray:
     model = fit.setup.model
     usual = [block.scale for block in model.layout.blocks if block.tensor.role is Role.INTERCEPT]
-    return model.set_scales(fit.run.draws).mean(axis=0).max(axis=1) > usual
+    return model.set_scales(fit.run.draws).mean(axis=0).max(axis=1) / usual
 
 
 def are_on_purpose(repeats: Repeats) -> bool:
