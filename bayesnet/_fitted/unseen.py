@@ -16,6 +16,7 @@ from .._model.data import Data, repeats_of
 from .._model.hashing import as_shares, mixed
 from .._model.model import Network
 from .._tables.encoder import Encoder
+from .common_row import CommonRow
 
 _MOST_QUANTILES, _MOST_RELATED = 64, 200
 # With this many gaps in a column, the model has learned how much more y varies in their rows.
@@ -33,6 +34,7 @@ class Unseen:
     quantiles: np.ndarray  # (cells, levels), standardised, at the middles of equal shares
     precision: np.ndarray  # of the first cells' normal scores; the rest are independent
     n_gaps: np.ndarray  # that each cell had in training
+    common: CommonRow | None = None  # of these cells
 
     @classmethod
     def of(cls, encoder: Encoder, data: Data) -> Self:
@@ -47,7 +49,9 @@ class Unseen:
             order = np.argsort(column)
             shares = (own[order].cumsum() - own[order] / 2) / (own.sum() or 1)
             found[:] = np.interp((np.arange(count) + 0.5) / count, shares, column[order])
-        unrelated = cls(cells, quantiles, np.empty((0, 0)), n_gaps[cells])
+        unrelated = cls(
+            cells, quantiles, np.empty((0, 0)), n_gaps[cells], CommonRow.of(values, row_weights)
+        )
         scores = unrelated._scores(values[:, :_MOST_RELATED])
         covariance = (scores.T * row_weights) @ scores / row_weights.sum()
         # A few made-up independent rows keep chance correlations from being trusted.
@@ -92,6 +96,7 @@ class Unseen:
         values = np.repeat(known[None], len(draws), axis=0)
         is_monotone, is_gap = encoder.cell_signs != 0, np.isnan(block[:, self.cells])
         self._fill_numbers(values, is_gap, is_monotone[self.cells], numbers, rng)
+        self._fill_from_common_row(values, is_gap, is_monotone[self.cells], numbers, rng)
         self._doubt_flags(encoder, values, numbers)
         used = [cell for cell in coding.categorical if not encoder.is_ignored[cell]]
         for cell in used:
@@ -145,6 +150,23 @@ class Unseen:
                 cell, doubt = self.cells[gap], 1 - self.n_gaps[gap] / _ENOUGH_GAPS
                 filled = np.interp(each, levels, self.quantiles[gap])
                 values[:, rows, cell] = doubt * filled + (1 - doubt) * values[:, rows, cell]
+
+    def _fill_from_common_row(
+        self,
+        values: np.ndarray,
+        is_gap: np.ndarray,
+        is_monotone: np.ndarray,
+        numbers: np.ndarray,
+        rng: np.random.Generator | None,
+    ) -> None:
+        """Under as many of the draws as the row is likely to be that one."""
+        if self.common is None:
+            return
+        chances = self.common.chances(values[0][:, self.cells], ~(is_gap | is_monotone))
+        no_cell = np.array([values.shape[2]])  # so that these levels are unrelated to any cell's
+        is_common = _even_levels(numbers, len(chances), no_cell, rng) < chances[:, None]
+        draws, rows, gaps = np.nonzero(is_common & is_gap)
+        values[draws, rows, self.cells[gaps]] = self.common.values[gaps]
 
     def _doubt_flags(self, encoder: Encoder, values: np.ndarray, numbers: np.ndarray) -> None:
         """Turn off a flag that was learned from n gaps in one draw of n + 1.

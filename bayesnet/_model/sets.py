@@ -18,6 +18,10 @@ _STRATA = 32
 _SCORES = special.ndtri((np.arange(_STRATA**2) + 0.5) / _STRATA**2)
 
 
+def fewest_in_populous(n_rows: float) -> float:
+    return max(_POPULOUS_ROWS, _POPULOUS_SHARE * n_rows)
+
+
 @dataclass(frozen=True, eq=False)
 class Sets:
     """Rows are in one set if they agree in some cells."""
@@ -53,8 +57,7 @@ class Sets:
 
     def anonymous(self) -> Self:
         """Without the keys that could show that some row was among those of the fit."""
-        least = max(_POPULOUS_ROWS, _POPULOUS_SHARE * self.sizes.sum())
-        is_kept = self.sizes[self.places] >= least
+        is_kept = self.sizes[self.places] >= fewest_in_populous(self.sizes.sum())
         return replace(self, keys=self.keys[is_kept], places=self.places[is_kept])
 
 

@@ -25,7 +25,10 @@ def upgrade_fit(fit: Document) -> Document:
     fit = fit | {"rows": rows | {"samples_evenly": True, "responses": [response]}}
     if fit["kind"] == "ensemble":
         return _upgrade_parts(fit)
-    unseen = fit["unseen"] and fit["unseen"] | {"n_gaps": np.zeros(len(fit["unseen"]["cells"]))}
+    unseen = fit["unseen"] and fit["unseen"] | {
+        "n_gaps": np.zeros(len(fit["unseen"]["cells"])),
+        "common": None,
+    }
     added = {"noise_correlation": fit["correlation"], "unseen": unseen}
     added |= {"calibrations": [fit["calibration"]], "target_correlation": None}
     return upgrade_setup(fit) | added | {"run": upgrade_run(fit["run"])}

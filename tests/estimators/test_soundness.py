@@ -1,5 +1,6 @@
 """Ordinary tables whose answers are known: useless columns, totals, bounds, weights and gaps."""
 
+import pickle
 import warnings
 
 import numpy as np
@@ -114,6 +115,17 @@ def test_samples_of_rows_do_not_fall_in_step_with_the_table():
     assert abs(np.mean(random_sample(weights, 1000) % 2) - 0.5) < allowance(0.5 / 1000**0.5)
     rows, times = sample_by_weight(weights, 1000)
     assert abs(np.average(rows % 2, weights=times) - 0.75) < allowance(0.44 / 1000**0.5)
+
+
+def test_a_new_gap_in_a_common_row_gets_that_rows_value():
+    rng = np.random.default_rng(0)
+    rows = np.exp(rng.normal(size=(600, 4))) * (rng.random((600, 1)) < 0.7)
+    y = np.where(rows.any(axis=1), np.log(rows[:, 0] + 1e-9), 4) + 0.3 * rng.normal(size=600)
+    model = regressor(**BUDGET).fit(rows, y)
+    for each in (model, pickle.loads(pickle.dumps(model.compact()))):
+        idle, other = each.predict([[np.nan, 0, 0, 0], [np.nan, 1, 1, 1]])
+        # Nine in ten such rows are the common one, by a cautious count.
+        assert idle > 3.2 and other < 2
 
 
 @pytest.mark.parametrize("n_gaps", [1, 5, 20, 100])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._chains.mixing import Mixing
+from ..._fitted.common_row import CommonRow
 from ..._fitted.ensemble import EnsembleFit
 from ..._fitted.plan import Plan
 from ..._fitted.posterior import Findings, PosteriorFit
@@ -123,6 +124,7 @@ def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
             "quantiles": fit.unseen.quantiles,
             "precision": fit.unseen.precision,
             "n_gaps": fit.unseen.n_gaps,
+            "common": fit.unseen.common and vars(fit.unseen.common),
         },
         "calibrations": list(fit.calibrations),
         "target_correlation": fit.target_correlation,
@@ -158,9 +160,7 @@ def build_fit(fit: Document) -> PosteriorFit | EnsembleFit:
     findings = fit["findings"] and Findings(
         fit["findings"]["importances"], fit["findings"]["misfit"]
     )
-    unseen = fit["unseen"] and Unseen(
-        *map(fit["unseen"].get, ("cells", "quantiles", "precision", "n_gaps"))
-    )
+    unseen = fit["unseen"] and _build_unseen(fit["unseen"])
     check = Check(dict(fit["check"]["figures"]), fit["check"]["problems"])
     run = build_run(fit["run"])
     return PosteriorFit(
@@ -182,3 +182,10 @@ def _build_rows(rows: Document, encoder: Encoder, likelihoods: Sequence[Likeliho
     pairs = zip(rows["responses"], likelihoods, strict=True)
     responses = tuple(parts.build_response(*pair) for pair in pairs)
     return Data(rows["values"], encoder.coding, responses, rows["samples_evenly"])
+
+
+def _build_unseen(unseen: Document) -> Unseen:
+    common = unseen["common"] and CommonRow(**unseen["common"])
+    return Unseen(
+        unseen["cells"], unseen["quantiles"], unseen["precision"], unseen["n_gaps"], common
+    )
