@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from .._model.data import repeats_of
 from .._model.hashing import keys_of
 from .._model.sets import fewest_in_populous
 
@@ -21,8 +20,8 @@ class CommonRow:
     @classmethod
     def of(cls, values: np.ndarray, weights: np.ndarray) -> Self | None:
         _, firsts, index = np.unique(keys_of(values), return_index=True, return_inverse=True)
-        counts = np.bincount(index, repeats_of(weights))
-        if values.shape[1] < 2 or counts.max() < fewest_in_populous(counts.sum()):
+        counts = np.bincount(index)  # not weights, or a compact model could keep one person's row
+        if values.shape[1] < 2 or counts.max() < fewest_in_populous(len(values)):
             return None
         common = values[firsts[counts.argmax()]]
         shares = np.average(values == common, axis=0, weights=weights)

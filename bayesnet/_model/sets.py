@@ -18,7 +18,7 @@ _STRATA = 32
 _SCORES = special.ndtri((np.arange(_STRATA**2) + 0.5) / _STRATA**2)
 
 
-def fewest_in_populous(n_rows: float) -> float:
+def fewest_in_populous(n_rows: int) -> float:
     return max(_POPULOUS_ROWS, _POPULOUS_SHARE * n_rows)
 
 

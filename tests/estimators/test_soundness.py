@@ -10,6 +10,7 @@ from scipy import special
 
 from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, compare
 from bayesnet._densities.batched import with_heavy_rows_split
+from bayesnet._fitted.common_row import CommonRow
 from bayesnet._model.data import random_sample, sample_by_weight
 from benchmarks.random_tables import TRAITS, make_table
 from benchmarks.sweep import judge
@@ -126,6 +127,10 @@ def test_a_new_gap_in_a_common_row_gets_that_rows_value():
         idle, other = each.predict([[np.nan, 0, 0, 0], [np.nan, 1, 1, 1]])
         # Nine in ten such rows are the common one, by a cautious count.
         assert idle > 3.2 and other < 2
+
+
+def test_one_heavy_row_is_not_kept_as_a_common_one():
+    assert CommonRow.of(X[:50], np.append(500.0, np.ones(49))) is None
 
 
 @pytest.mark.parametrize("n_gaps", [1, 5, 20, 100])
