@@ -49,6 +49,8 @@ class Bulk:
         values, index = np.unique(np.asarray(column[counted], float), return_inverse=True)
         counts = np.bincount(index, weights[counted])
         n_rows = np.bincount(index, repeats_of(weights[counted]))
+        if np.array_equal(n_rows, counts):  # One array saves a third of a wide table's memory here.
+            n_rows = counts
         is_apart = _apart(values, counts, n_rows if keeps_groups else 0 * n_rows)
         is_code = is_apart & (counts >= 2)
         return cls(values, counts, n_rows, is_apart, is_code & (is_code.sum() <= _MOST_CODES))

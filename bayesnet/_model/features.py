@@ -12,7 +12,7 @@ from .basis import Basis
 from .bulk import MOST_LEVELS, Bulk, sample_rows
 from .coding import Coding
 from .data import Data
-from .jumps import Column, find_jumps, less_logistic, signals_of
+from .jumps import Column, find_jumps, less_logistic, nearest_places, signals_of
 from .sets import Sets
 from .waves import knots_for_waves, waves_at
 
@@ -216,9 +216,9 @@ def _find_jumps(
 ) -> list[list[int]]:
     """It takes more rows to tell a jump from a curve than to describe a column."""
     rows = sample_rows(data.row_weights, len(data.coding.counts), MOST_VALUES)
-    values, weights = data.cells(rows).values, data.row_weights[rows]
-    columns = [_as_column(each, values[:, cell], n_bins) for cell, each in inputs.items()]
-    del values
+    places = nearest_places({cell: each.bulk.values for cell, each in inputs.items()}, data, rows)
+    weights = data.row_weights[rows]
+    columns = [_as_column(inputs[cell], own, n_bins) for cell, own in places.items()]
     signals = np.hstack([signals_of(each.take(rows), is_regression) for each in data.responses])
     if not is_regression:
         signals = less_logistic(columns, signals, weights)
@@ -227,12 +227,11 @@ def _find_jumps(
     )
 
 
-def _as_column(given: _Input, values: np.ndarray, n_bins: int) -> Column:
+def _as_column(given: _Input, places: np.ndarray, n_bins: int) -> Column:
     """Finer bins than the usual ones would follow a jump just well enough to hide it."""
     distinct, edges = given.bulk.values, _bin_edges(given.bulk, min(n_bins, USUAL_BINS.each))
     ramps = [_ramp(distinct, low, high) for low, high in pairwise(edges)]
     lines = list(map(given.at_values, (given.main, *given.tails)))
-    places = np.searchsorted(distinct[:-1] / 2 + distinct[1:] / 2, values).astype(np.int32)
     return Column(places, *(np.stack(each, axis=1, dtype=np.float32) for each in (lines, ramps)))
 
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._memory import chunks
 from .censoring import Marginal
-from .data import repeats_of
+from .data import Data, repeats_of
 from .response import Response
 
 _MOST_JUMPS, _MOST_CLASSES = 3, 8  # in a column; and the commonest classes, which are looked at
@@ -28,6 +29,19 @@ class Column:
     def totals(self, by_row: np.ndarray) -> np.ndarray:
         count = len(self.lines)
         return np.column_stack([np.bincount(self.places, each, count) for each in by_row.T])
+
+
+def nearest_places(
+    known: dict[int, np.ndarray], data: Data, rows: np.ndarray
+) -> dict[int, np.ndarray]:
+    """For each cell, those of the rows' values among its distinct ones, which are in order."""
+    places = {cell: np.empty(len(rows), np.min_scalar_type(len(v))) for cell, v in known.items()}
+    for part in chunks(len(rows), 4 * data.values.shape[1]):  # Standardising makes some copies.
+        values = data.cells(rows[part]).values
+        for cell, distinct in known.items():
+            middles = distinct[:-1] / 2 + distinct[1:] / 2
+            places[cell][part] = np.searchsorted(middles, values[:, cell])
+    return places
 
 
 def signals_of(response: Response, is_regression: bool) -> np.ndarray:
