@@ -62,6 +62,16 @@ def _hyperprior(factor: Hyperparameters, x: torch.Tensor) -> tuple[torch.Tensor,
     return on, torch.where((x >= 0) & (x < 2), log_mass, -torch.inf)
 
 
+def _log_spike(layout: Layout, position: torch.Tensor) -> torch.Tensor:
+    """The density of scales that share a spike, over that of independent ones."""
+    log_odds = position.new_zeros((), dtype=torch.float64)
+    for factor in layout.hyperparameters:
+        if factor.family == "damped_square" and (width := factor.second):
+            z = 1 + position[factor.offset]
+            log_odds = log_odds - np.log(width) - (width**-2 - 1) * z**2 / 2
+    return torch.log((1 + torch.exp(log_odds)) / 2)
+
+
 def _scales(block: Block, multipliers: torch.Tensor) -> torch.Tensor:
     """`multipliers` has the layout of a position."""
     scale = multipliers.new_full((1, 1), block.scale)
@@ -98,7 +108,7 @@ def _weights(
 def transform(layout: Layout, position: torch.Tensor) -> tuple[list[torch.Tensor], torch.Tensor]:
     """Return each block's weights, and the log prior."""
     matrices, parts = [], [position.new_zeros(layout.blocks[-1].span.stop)]
-    log_prior = position.new_zeros((), dtype=torch.float64)
+    log_prior = _log_spike(layout, position)
     for factor in layout.hyperparameters:
         values, terms = _hyperprior(factor, position[factor.span])
         parts.append(values)

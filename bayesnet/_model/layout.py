@@ -71,12 +71,15 @@ class Hyperprior:
     log_normal      spread                             exp(spread x)
     inverse_gamma   shape, scale (of the variance)     exp(x / 2)
     half_cauchy     scale                              exp(x)
-    damped_square   scale                              scale z^2 / sqrt(1 + z^2)
+    damped_square   scale, width of the spike          scale z^2 / sqrt(1 + z^2)
     indicator       probability                        floor(x), for x in [0, 2)
     ==============  =================================  ===========================
 
     There z = 1 + x is standard normal. A sampler crosses zero freely in z, where in a logarithm it
     would stray far down. The damping keeps large scales rare, as they shorten its step.
+
+    Those with a width share a spike at zero. With even odds, the first z of each has that width as
+    its deviation, in place of one. Once any of them is large, the others are as without the spike.
     """
 
     family: str

@@ -51,6 +51,10 @@ class PriorChoice(Protocol):
         """
 
     @property
+    def spike_width(self) -> float:
+        """Of the spike that the terms' learned scales share with the last layer's; else zero."""
+
+    @property
     def gap_shares(self) -> np.ndarray:
         """For each input that flags gaps whose noise can be learned, their share; else zero."""
 
@@ -219,7 +223,8 @@ class SkipPath(LinearTerm):
             groups = choice.pools[self.basis.curve_inputs]
             return TensorPrior(prior.scale, groups=groups, pooled_with=self.tensors[0])
         if tensor.features is Features.MAIN:
-            return TensorPrior(prior.scale, {"input": _POOLING}, groups=choice.pools)
+            pooling = replace(_POOLING, second=choice.spike_width)
+            return TensorPrior(prior.scale, {"input": pooling}, groups=choice.pools)
         return replace(prior, factors={"input": _POOLING})
 
 
@@ -234,7 +239,7 @@ class Waves(LinearTerm):
         inputs, bands = self.basis.wave_inputs, self.basis.wave_bands
         groups = np.unique(inputs * (bands.max() + 1) + bands, return_inverse=True)[1]
         # One factor is for all the waves, and one for each band of each column.
-        factors = {choice.by_target: _POOLING, "input": _POOLING}
+        factors = {choice.by_target: replace(_POOLING, second=choice.spike_width), "input": _POOLING}
         return TensorPrior(_WAVE_SCALE / len(np.unique(inputs)) ** 0.5, factors, groups=groups)
 
 

@@ -69,6 +69,10 @@ class _Choice:
         return np.unique(np.append(columns, 0), return_inverse=True)[1][:-1]
 
     @property
+    def spike_width(self) -> float:
+        return self.by_layer[-1]._spike_width()
+
+    @property
     def gap_shares(self) -> np.ndarray:
         return np.asarray(self.inputs.gap_shares) * self.inputs.pools
 

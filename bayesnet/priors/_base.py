@@ -53,6 +53,10 @@ class Prior(Options):
     def _skip_scale(self) -> float:
         return SKIP_SCALE
 
+    def _spike_width(self) -> float:
+        """As the last layer's prior; see `PriorChoice`."""
+        return 0.0
+
     def _holds_still(self, layer: int) -> bool:
         """Whether it gives this layer switches or Gibbs updates, which no gradient moves."""
         return False

@@ -17,7 +17,8 @@ _FOR_SEVERAL = {"layer_spread": 0.04, "group_spread": 0.4}
 # In the last layer. It starts low, or a target with no signal would follow its noise.
 _SHARE_OF_A_TARGET, _OF_A_TARGET = 0.2, Hyperprior("log_normal", 0.8)
 # The last layer's learned scale can switch the network off. More room above would shorten the step.
-_OF_OUTPUT = Hyperprior("damped_square", 0.7)
+# Its spike lets all terms switch off together. A narrower one would also hide weak signals.
+_OF_OUTPUT = Hyperprior("damped_square", 0.7, 0.3)
 # Signed layers that warm-up has switched off seldom find their way back, so they only turn down.
 _SHARE_IF_SIGNED, _OF_SIGNED_OUTPUT = 0.35, Hyperprior("log_normal", 0.7)
 # In log odds. A narrower prior pulls a rare class toward one half, and so inflates its total.
@@ -138,6 +139,10 @@ class _FullTabular(ARD):
 
     def _skip_scale(self) -> float:
         return self.skip_scale
+
+    def _spike_width(self) -> float:
+        is_plain = self.inputs.n_targets == 1 and not np.any(self.inputs.signs)
+        return _OF_OUTPUT.second if self.frees_output and is_plain else 0.0
 
     def _describe_curves(self, tensor: Tensor, first: TensorPrior) -> TensorPrior:
         # The wide factor for the layer lets a smooth table do without curves altogether.

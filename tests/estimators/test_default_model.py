@@ -120,6 +120,19 @@ def test_the_prior_is_what_its_docstring_says():
     assert_mean(np.dstack(standard)[..., None] < stats.norm.ppf(levels), levels, 0.03)
 
 
+@wrong_model
+def test_the_terms_are_switched_off_together_as_often_as_the_docstring_says():
+    X = np.linspace([0, 5], [1, 3], 100) ** [1, 2]
+    model = regressor(noise_scale=1e6, hidden_layer_sizes=(1,), n_warmup=100, n_draws=4000)
+    draws = model.set_params(sampler=NUTS(max_depth=5)).fit(X, X[:, 0]).draws_
+    factors = draws["scale_1"] / 0.7, draws["scale_input_skip"] / 1.2, draws["scale_waves"] / 1.2
+    z = np.array([0.3, 0.6, 1.5])
+    is_below = np.dstack(factors)[..., None] < z**2 / np.hypot(1, z)
+    chances = stats.halfnorm.cdf(z, scale=[[0.3], [1]])  # in the spike, and out of it
+    assert_mean(is_below, chances.mean(axis=0), 0.03)
+    assert_mean(is_below.all(axis=2), (chances**3).mean(axis=0), 0.03)
+
+
 @wrong_model  # A curve ramps where the truth jumps, so intervals may miss the rows at a jump.
 def test_curves_follow_steps():
     rng = np.random.default_rng(0)

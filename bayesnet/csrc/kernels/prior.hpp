@@ -274,6 +274,29 @@ double pull_hyperparameters(const Hyperparameters& factor, const T* position, co
   return total;
 }
 
+// The density of scales that share a spike, over that of independent ones. See `Hyperprior` in
+// bayesnet/_model/layout.py.
+template <class T>
+double pull_spike(const PriorView& prior, const T* position, T* gradient) {
+  const auto for_each_member = [&](auto visit) {
+    for (Index i = 0; i < prior.n_hyperparameters; ++i) {
+      const Hyperparameters& factor = prior.hyperparameters[i];
+      if (factor.family != Hyperprior::damped_square || factor.second == 0) continue;
+      const double excess_precision = 1 / (factor.second * factor.second) - 1;
+      visit(factor, 1.0 + position[factor.offset], excess_precision);
+    }
+  };
+  double log_odds = 0;
+  for_each_member([&](const Hyperparameters& factor, double z, double excess_precision) {
+    log_odds -= __builtin_log(factor.second) + 0.5 * excess_precision * z * z;
+  });
+  const double odds = __builtin_exp(log_odds);
+  for_each_member([&](const Hyperparameters& factor, double z, double excess_precision) {
+    gradient[factor.offset] -= T(odds / (1 + odds) * excess_precision * z);
+  });
+  return __builtin_log((1 + odds) / 2);
+}
+
 template <class T>
 double pull_back(const PriorView& prior, const T* position, const T* values, const T* scales,
                  T* pull, T* gradient) {
@@ -298,7 +321,7 @@ double pull_back(const PriorView& prior, const T* position, const T* values, con
   for (Index i = 0; i < prior.n_hyperparameters; ++i) {
     total += pull_hyperparameters(prior.hyperparameters[i], position, pull, gradient);
   }
-  return total;
+  return total + pull_spike(prior, position, gradient);
 }
 
 }  // namespace
