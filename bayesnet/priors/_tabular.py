@@ -37,12 +37,16 @@ class Tabular(Prior):
     A classifier's last biases have a deviation of 5, so that a rare class keeps its own rate.
     With the skip path, the last layer's learned factor is ``0.7 * z**2 / sqrt(1 + z**2)`` for a
     standard normal z, unless `layer_spread` is given. The factors of the skip path and of a
-    regressor's waves have 1.2 in place of 0.7. Under `monotonic_cst`, the last layer's is 0.35
-    times a log-normal one with a spread of 0.7. The intercepts of related rows have a deviation of
-    0.5 in log odds, or 0.15 of that of y, times a log-normal factor with a spread of 1.
+    regressor's waves have 1.2 in place of 0.7. With even odds, all three z have a deviation of 0.3
+    in place of 1, which nearly switches the three terms off. A column of many categories has a
+    factor of its own in the skip path, which takes no part in that. The intercepts of related rows
+    have a deviation of 0.5 in log odds, or 0.15 of that of y, times a log-normal factor with a
+    spread of 1.
 
-    Several targets have a regressor's spreads, and each has a factor of its own for the last
-    layer: 0.2 times a log-normal one with a spread of 0.8.
+    Under `monotonic_cst`, the last layer's factor is 0.35 times a log-normal one with a spread of
+    0.7. Several targets have a regressor's spreads, and each has a factor of its own for the last
+    layer: 0.2 times a log-normal one with a spread of 0.8. In both cases, every z is standard
+    normal.
 
     Without hidden layers, or with ``network=``, it is exactly `ARD`, with that prior's defaults.
 
