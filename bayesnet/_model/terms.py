@@ -239,7 +239,8 @@ class Waves(LinearTerm):
         inputs, bands = self.basis.wave_inputs, self.basis.wave_bands
         groups = np.unique(inputs * (bands.max() + 1) + bands, return_inverse=True)[1]
         # One factor is for all the waves, and one for each band of each column.
-        factors = {choice.by_target: replace(_POOLING, second=choice.spike_width), "input": _POOLING}
+        of_all = replace(_POOLING, second=choice.spike_width)
+        factors = {choice.by_target: of_all, "input": _POOLING}
         return TensorPrior(_WAVE_SCALE / len(np.unique(inputs)) ** 0.5, factors, groups=groups)
 
 
