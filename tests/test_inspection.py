@@ -209,9 +209,31 @@ def test_the_order_of_the_levels_gives_the_sign():
 def test_a_whole_number_weight_is_that_many_rows():
     X, y = mixed_table()
     model = regressor(**QUICK).fit(X, y)
-    plain = treatment_effect(model, X, y, "offer").draws.std()
-    heavy = treatment_effect(model, X, y, "offer", sample_weight=np.full(len(y), 4)).draws.std()
-    assert heavy / plain == pytest.approx(0.5, abs=0.1)
+    rows = np.arange(len(y)).repeat(4)
+    plain = treatment_effect(model, X, y, "offer")
+    heavy = treatment_effect(model, X, y, "offer", sample_weight=np.full(len(y), 4))
+    copied = treatment_effect(model, X.iloc[rows], y[rows], "offer")
+    # The posterior's own doubt stays as it is, so four times the rows do not quite halve it.
+    assert heavy.draws.std() < 0.8 * plain.draws.std()
+    # A ratio of two deviations from n draws each has a standard error of one over the root of n.
+    tolerance = 5.3 / np.sqrt(len(heavy.draws))
+    assert copied.draws.std() == pytest.approx(heavy.draws.std(), rel=tolerance)
+
+
+@pytest.mark.parametrize("form", ["measured again", "whole weights", "fractional weights"])
+def test_the_treatment_of_units_that_count_many_times_is_not_learned_by_heart(form):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(120, 3)), columns=["beds", "staff", "age"])
+    chances = special.expit(X.beds / 2).to_numpy()
+    X["t"] = rng.random(120) < chances
+    unit = np.arange(120).repeat(3 if form == "measured again" else 1)
+    y = rng.normal(rng.normal(X.beds + X.t, 0.5)[unit], 0.5)
+    weights = {"whole weights": 2 + unit % 2, "fractional weights": 2.5 + unit % 2}.get(form)
+    model = regressor(**QUICK).fit(X.iloc[unit], y)
+    effect = treatment_effect(model, X.iloc[unit], y, "t", sample_weight=weights)
+    # A classifier that recalls each treatment is off by nearly a half.
+    assert np.abs(effect.propensities - chances[unit]).mean() < 0.2
+    assert effect.draws.std() < 2 * np.sqrt(4 * 0.5 / 120)
 
 
 def test_a_treatment_given_by_clinic_is_as_uncertain_as_the_clinics_are_few():

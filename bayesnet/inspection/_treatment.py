@@ -19,8 +19,11 @@ from .._estimators.classifier import BayesianMLPClassifier
 from .._fitted.predictor import Predictor
 from .._memory import MOST_VALUES
 from .._model.coding import Cells
-from .._model.data import repeats_of
+from .._model.data import Data, repeats_of
+from .._model.likelihoods.classes import Classes
 from .._model.perceptron import Perceptron
+from .._model.repeats import Repeats
+from .._model.response import Response
 from .._model.sets import Sets
 from .._tables.intervals import is_structured
 from .._tables.matrices import as_table, column_at, find_column, rows_as_frame
@@ -80,7 +83,8 @@ def treatment_effect(
     blocks = [read_block(model, arm, warns=False) for arm in arms]
     predictor, units = _without_recall(inner, blocks, is_treated)
     untreated, treated = (predictor.predict_block(b, inner._predicted_draws).T for b in blocks)
-    chances = _propensities(inner, unwrap(model, arms[0])[1], is_treated, weights)
+    decisions = _counted_once(predictor.encoder.cells(blocks[0]), is_treated, weights)
+    chances = _propensities(inner, unwrap(model, arms[0])[1], is_treated, decisions)
     _warn_if_apart(title, chances, weights)
 
     surprises, rng = is_treated - chances, np.random.RandomState(0)
@@ -196,6 +200,21 @@ def _units(all_sets: list[Sets], cells: Cells) -> np.ndarray | None:
     return np.unique(min(sampled, key=len).keys_of(cells), return_inverse=True)[1]
 
 
+def _counted_once(cells: Cells, is_treated: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Weights under which identical rows that were treated together are one observation.
+
+    A classifier would learn their treatment by heart, and so find that the groups do not overlap.
+    It reads weights that sum to one as relative, which is what fractional ones are here.
+    """
+    repeats = Repeats.of(Data(cells.values, cells.coding, (Response.of(is_treated, weights),)))
+    is_copy = repeats.beyond_chance() & ~repeats.is_varied & (weights > 0)
+    if repeats.are_observations(Classes.least_varied) or not is_copy.any():
+        return weights / weights.sum() if (weights % 1).any() else weights
+    once, kept = np.where(is_copy, 0, weights), repeats.representatives(np.flatnonzero(is_copy))
+    once[kept] = weights[kept] / repeats.counts[kept]
+    return once / once.sum()
+
+
 def _propensities(
     inner: BayesianEstimator, inputs: Any, is_treated: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
@@ -207,8 +226,6 @@ def _propensities(
     classifier = BayesianMLPClassifier(n_chains=2, n_jobs=n_jobs, random_state=0)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         fit = classifier.fit(inputs, is_treated, weights)._fitted
-        if fit.check.problems and weights.max() > 1:  # Copies of a row can be learned by heart.
-            fit = classifier.fit(inputs, is_treated, weights / weights.sum())._fitted
     block = read_block(classifier, inputs, warns=False)
     return replace(fit.predictor, one_valued=None).predict_block(
         block, lambda likelihood, chunk: classifier._predicted_draws(likelihood, chunk).mean(axis=1)
