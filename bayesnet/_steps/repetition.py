@@ -7,6 +7,7 @@ from .._model.data import Data
 from .._model.grouping import are_named, unit_size
 from .._model.layout import Role
 from .._model.repeats import LEAST_REPEATED, Repeats
+from ..diagnostics import Criterion
 
 _LEAST_SHARE = 0.2  # of the rows, that repeats must make up to matter
 # Parameters for each value of y. Noisy targets reach this only by following noise that they share.
@@ -14,6 +15,7 @@ _SPENT_ON_TARGETS = 0.2
 # Of the variance between units. A new one is then off by over a seventh of their deviation.
 _INHERITED = 0.02
 _OVERSTATED = 5  # the factor by which weights must overstate the evidence to be named
+_ROUNDING = 1e-4  # of a log probability in float32
 
 
 def evidence_of_weights(data: Data) -> float:
@@ -40,7 +42,11 @@ def overstated_evidence(fit: PosteriorFit, data: Data, repeats: Repeats) -> list
     if repeats.are_observations(fit.setup.model.likelihood.least_varied):
         found += [] if has_effects or fit.setup.discounts else [_shared_noise(fit, repeats)]
     else:
-        found.append(_copies(data.counts, repeats) or _copies_by_heart(fit, repeats))
+        found.append(
+            _copies(data.counts, repeats)
+            or _copies_by_heart(fit, repeats)
+            or _fractions_by_heart(fit, data.counts, repeats)
+        )
     return [problem for problem in found if problem]
 
 
@@ -80,16 +86,53 @@ def _copies(counts: np.ndarray, repeats: Repeats) -> str:
 def _copies_by_heart(fit: PosteriorFit, repeats: Repeats) -> str:
     """A few copies do harm only if the network is free enough to give them values of their own."""
     share = np.average(repeats.beyond_chance(), weights=repeats.counts)
-    # LOO leaves out one copy at a time, so the others hide that much of what the fit has learned.
-    if share < LEAST_REPEATED or not _spends_on_each_set(
-        fit, repeats, repeats.counts.sum() / repeats.n_sets
-    ):
+    if share < LEAST_REPEATED or not (finding := _by_heart(fit, repeats, share)):
         return ""
     return (
         f"{share:.0%} of the observations recur exactly, as copies or by a whole-number weight, so "
-        "their noise looks like signal, and the fit has learned it by heart; unless they are "
-        "separate observations, drop the duplicates, or divide the weights by their sum"
+        f"their noise looks like signal, and {finding}; unless they are separate observations, "
+        "drop the duplicates, or divide the weights by their sum"
     )
+
+
+def _fractions_by_heart(fit: PosteriorFit, counts: np.ndarray, repeats: Repeats) -> str:
+    """A weight of 2.5 makes no copies, but says as they do that the same y was seen again."""
+    mean = counts.sum() / np.count_nonzero(counts)
+    share = 1 - 1 / mean  # of the weight, beyond one for each row
+    if share < LEAST_REPEATED or not (counts % 1).any():
+        return ""
+    if not (finding := _by_heart(fit, repeats, share)):
+        return ""
+    return (
+        f"sample_weight averages {mean:.3g}, so a row counts as more than one observation, its "
+        f"noise looks like signal, and {finding}; divide the weights by their mean"
+    )
+
+
+def _by_heart(fit: PosteriorFit, repeats: Repeats, share: float) -> str:
+    """What shows that the fit has learned its noise, if this share of the observations recur."""
+    # LOO leaves out one copy at a time, so the others hide that much of what the fit has learned.
+    factor = repeats.counts.sum() / repeats.n_sets
+    if _spends_on_each_set(fit, repeats, factor):
+        return "the fit has learned it by heart"
+    if share >= _LEAST_SHARE and _is_sure_from_seeing(fit.loo, factor):
+        return "the fit, which is very sure of its training rows, may have learned it by heart"
+    return ""
+
+
+def _is_sure_from_seeing(loo: Criterion, factor: float) -> bool:
+    """Whether the log loss of the likely rows would double if each were left out with its copies.
+
+    A probability cannot pass one, so classes, ratings or zeros that are learned by heart show few
+    parameters. Classes that truly separate look the same, and nothing in the fit tells them apart.
+    """
+    losses = -(loo.pointwise + loo.penalty)
+    # Only for a probability does no loss mean certainty. A density mostly falls outside this range.
+    weights = loo.weights * ((losses > -_ROUNDING) & (losses < np.log(2)))
+    if weights.sum() < _LEAST_SHARE * loo.weights.sum():
+        return False
+    # The penalty is about the variance of what is left out, so it grows as the copies squared.
+    return bool(np.sum(weights * (factor**2 * loo.penalty - losses), where=weights > 0) >= 0)
 
 
 def _spends_on_each_set(fit: PosteriorFit, repeats: Repeats, factor: float = 1) -> bool:

@@ -1,11 +1,13 @@
 """Weights move what they should, and neither invent evidence nor erase it."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import special, stats
 from sklearn.ensemble import AdaBoostClassifier
 
-from bayesnet import BayesianMLPRegressor
+from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor
 from bayesnet._model.likelihoods import FOR_QUANTITIES
 from bayesnet.priors import Normal
 
@@ -89,3 +91,36 @@ def test_a_fit_that_learns_its_doubled_rows_by_heart_says_so():
     with pytest.warns() as caught:
         BayesianMLPRegressor(n_draws=100, random_state=0).fit(X, y, weights)
     assert any("learned it by heart" in str(each.message) for each in caught)
+
+
+NOISY = {
+    "classes": lambda rng, signal: rng.logistic(signal) > 0,
+    "ratings": lambda rng, signal: rng.normal(3 + signal).round().clip(1, 5),
+    "amounts": lambda rng, signal: (rng.logistic(signal) > 1) * rng.gamma(2, 300, len(signal)),
+}
+
+
+def by_heart(law, weights):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(len(weights), 6))
+    kind = BayesianMLPClassifier if law == "classes" else BayesianMLPRegressor
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model = kind(n_draws=100, random_state=0).fit(X, NOISY[law](rng, X[:, 0] / 2), weights)
+    return model, any("learned it by heart" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("law", NOISY)
+@pytest.mark.parametrize(
+    "weights", [2 + np.arange(120) % 2, np.linspace(2, 4, 120)], ids=["whole", "fractional"]
+)
+def test_probabilities_learned_by_heart_are_named_though_they_cannot_pass_one(law, weights):
+    model, warns = by_heart(law, weights)
+    assert warns
+    if law == "classes":  # Copies vouch for each other, which must not make the fit surer still.
+        assert model.calibration_["power"] <= 1
+
+
+@pytest.mark.parametrize("law", NOISY)
+def test_the_advice_on_weights_that_were_learned_by_heart_works(law):
+    weights = 2 + np.arange(120) % 2
+    assert not by_heart(law, weights / weights.sum())[1]
