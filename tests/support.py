@@ -27,6 +27,8 @@ SMALL = {
 tiny_budget = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 # Marks one whose model is meant to be wrong for its data, as when it samples the prior.
 wrong_model = pytest.mark.filterwarnings("ignore::bayesnet.MisfitWarning")
+# Marks one that repeats rows whose classes all but separate, which looks like learning by heart.
+repeated_rows = pytest.mark.filterwarnings("ignore:(?s).*may have learned it by heart")
 
 
 QUICK = {"hidden_layer_sizes": (8,), "n_warmup": 60, "n_draws": 60}

@@ -14,7 +14,7 @@ from bayesnet import CriterionSearch, compare, diagnostics
 from bayesnet.model_selection import log_density, neg_crps, neg_log_loss
 from bayesnet.priors import Normal
 
-from .support import classifier, ensemble, regressor, tiny_budget
+from .support import classifier, ensemble, regressor, repeated_rows, tiny_budget
 
 pytestmark = tiny_budget
 
@@ -34,6 +34,7 @@ def test_compare(criterion, data):
     assert table.loc["good", "difference"] == table.loc["good", "difference_se"] == 0
 
 
+@repeated_rows
 def test_compare_refuses_different_data(data):
     X, y = data
     model = classifier().fit(X, y)
@@ -118,6 +119,7 @@ def test_scales_are_not_mixed(data):
     assert not table["reliable"].any()
 
 
+@repeated_rows
 def test_search_routes_metadata_and_runs_on_any_back_end(data, monkeypatch):
     weights, grid = np.arange(120) % 3, {"prior": ["normal"]}
     expected = classifier(prior="normal").fit(*data, weights)

@@ -25,6 +25,7 @@ from ..support import (
     ensemble,
     predictions,
     regressor,
+    repeated_rows,
     tiny_budget,
 )
 
@@ -57,6 +58,7 @@ def test_column_names(make):
     check_dataframe_column_names_consistency(type(make()).__name__, make())
 
 
+@repeated_rows
 @pytest.mark.parametrize("make", [classifier, ensemble])
 @pytest.mark.parametrize(
     "wrap",
@@ -77,6 +79,7 @@ def test_permutation_importance(data):
     assert result.importances_mean.argmax() == 3
 
 
+@repeated_rows
 @pytest.mark.parametrize("make", ESTIMATORS)
 def test_sample_weight_is_routed(make, data):
     X, y = data
