@@ -39,15 +39,23 @@ def overstated_evidence(fit: PosteriorFit, data: Data, repeats: Repeats) -> list
     has_effects = fit.setup.model.network.sets or are_named(repeats.n_sets, data.coding.counts)
     found = [_uneven_weights(fit, data), _units_alike(fit, data, repeats)]
     found.append(_uncoupled_targets(fit, data))
-    if repeats.are_observations(fit.setup.model.likelihood.least_varied):
-        found += [] if has_effects or fit.setup.discounts else [_shared_noise(fit, repeats)]
-    else:
-        found.append(
-            _copies(data.counts, repeats)
-            or _copies_by_heart(fit, repeats)
-            or _fractions_by_heart(fit, data.counts, repeats)
-        )
+    are_observations = repeats.are_observations(fit.setup.model.likelihood.least_varied)
+    if are_observations and not (has_effects or fit.setup.discounts):
+        found.append(_shared_noise(fit, repeats))
+    # Where y differs between like rows, whole weights are real counts. Fractions never are.
+    if not are_observations or (data.counts % 1).any():
+        found.append(_counted_again(fit, data.counts, repeats, are_observations))
     return [problem for problem in found if problem]
+
+
+def _counted_again(
+    fit: PosteriorFit, counts: np.ndarray, repeats: Repeats, are_observations: bool
+) -> str:
+    """The first that applies, as they would all give the same advice."""
+    found = _heavy_weights(counts, repeats)
+    if not are_observations:
+        found = found or _copies(counts, repeats) or _copies_by_heart(fit, repeats)
+    return found or _fractions_by_heart(fit, counts)
 
 
 def _uneven_weights(fit: PosteriorFit, data: Data) -> str:
@@ -61,17 +69,21 @@ def _uneven_weights(fit: PosteriorFit, data: Data) -> str:
     )
 
 
+def _heavy_weights(counts: np.ndarray, repeats: Repeats) -> str:
+    n_rows = np.count_nonzero(counts)
+    is_unique = repeats.by_chance < repeats.counts.sum() / n_rows
+    if counts.sum() < _OVERSTATED * n_rows or np.average(is_unique, weights=counts) <= 0.5:
+        return ""
+    return (
+        f"sample_weight averages {counts.sum() / n_rows:,.3g}, so these {n_rows:,} rows count "
+        f"as {counts.sum():,.0f} observations, and the fit is surer than they can make it; "
+        "unless each row really was observed that often, divide the weights by their mean"
+    )
+
+
 def _copies(counts: np.ndarray, repeats: Repeats) -> str:
     """Whole-number weights and copies mean the same, so neither can be discounted."""
     is_copy = repeats.beyond_chance() & ~repeats.is_varied
-    n_rows = np.count_nonzero(counts)
-    is_unique = repeats.by_chance < repeats.counts.sum() / n_rows
-    if counts.sum() >= _OVERSTATED * n_rows and np.average(is_unique, weights=counts) > 0.5:
-        return (
-            f"sample_weight averages {counts.sum() / n_rows:,.3g}, so these {n_rows:,} rows count "
-            f"as {counts.sum():,.0f} observations, and the fit is surer than they can make it; "
-            "unless each row really was observed that often, divide the weights by their mean"
-        )
     listed = np.bincount(repeats.groups, counts > 0)[repeats.groups]
     share = np.average(is_copy * (1 - 1 / np.maximum(listed, 1)), weights=counts > 0)
     if share < _LEAST_SHARE or repeats.share_repeated < _LEAST_SHARE / 2:
@@ -86,7 +98,9 @@ def _copies(counts: np.ndarray, repeats: Repeats) -> str:
 def _copies_by_heart(fit: PosteriorFit, repeats: Repeats) -> str:
     """A few copies do harm only if the network is free enough to give them values of their own."""
     share = np.average(repeats.beyond_chance(), weights=repeats.counts)
-    if share < LEAST_REPEATED or not (finding := _by_heart(fit, repeats, share)):
+    # LOO leaves out one copy at a time, so the others hide that much of what the fit has learned.
+    factor = repeats.counts.sum() / repeats.n_sets
+    if not (finding := _by_heart(fit, share, repeats.n_sets, factor)):
         return ""
     return (
         f"{share:.0%} of the observations recur exactly, as copies or by a whole-number weight, so "
@@ -95,13 +109,12 @@ def _copies_by_heart(fit: PosteriorFit, repeats: Repeats) -> str:
     )
 
 
-def _fractions_by_heart(fit: PosteriorFit, counts: np.ndarray, repeats: Repeats) -> str:
+def _fractions_by_heart(fit: PosteriorFit, counts: np.ndarray) -> str:
     """A weight of 2.5 makes no copies, but says as they do that the same y was seen again."""
-    mean = counts.sum() / np.count_nonzero(counts)
+    n_rows = int(np.count_nonzero(counts))
+    mean = counts.sum() / n_rows
     share = 1 - 1 / mean  # of the weight, beyond one for each row
-    if share < LEAST_REPEATED or not (counts % 1).any():
-        return ""
-    if not (finding := _by_heart(fit, repeats, share)):
+    if not (counts % 1).any() or not (finding := _by_heart(fit, share, n_rows)):
         return ""
     return (
         f"sample_weight averages {mean:.3g}, so a row counts as more than one observation, its "
@@ -109,11 +122,9 @@ def _fractions_by_heart(fit: PosteriorFit, counts: np.ndarray, repeats: Repeats)
     )
 
 
-def _by_heart(fit: PosteriorFit, repeats: Repeats, share: float) -> str:
+def _by_heart(fit: PosteriorFit, share: float, n_distinct: int, factor: float = 1) -> str:
     """What shows that the fit has learned its noise, if this share of the observations recur."""
-    # LOO leaves out one copy at a time, so the others hide that much of what the fit has learned.
-    factor = repeats.counts.sum() / repeats.n_sets
-    if _spends_on_each_set(fit, repeats, factor):
+    if share >= LEAST_REPEATED and _spends_on_each(fit, n_distinct, factor):
         return "the fit has learned it by heart"
     if share >= _LEAST_SHARE and _is_sure_from_seeing(fit.loo, factor):
         return "the fit, which is very sure of its training rows, may have learned it by heart"
@@ -135,13 +146,13 @@ def _is_sure_from_seeing(loo: Criterion, factor: float) -> bool:
     return bool(np.sum(weights * (factor**2 * loo.penalty - losses), where=weights > 0) >= 0)
 
 
-def _spends_on_each_set(fit: PosteriorFit, repeats: Repeats, factor: float = 1) -> bool:
-    return factor * fit.loo.effective_parameters >= len(fit.setup.model.heads) * repeats.n_sets / 2
+def _spends_on_each(fit: PosteriorFit, n_distinct: int, factor: float = 1) -> bool:
+    return factor * fit.loo.effective_parameters >= len(fit.setup.model.heads) * n_distinct / 2
 
 
 def _shared_noise(fit: PosteriorFit, repeats: Repeats) -> str:
     """A network without intercepts spends a parameter on each set whose rows share their noise."""
-    if not (are_on_purpose(repeats) and _spends_on_each_set(fit, repeats)):
+    if not (are_on_purpose(repeats) and _spends_on_each(fit, repeats.n_sets)):
         return ""
     return (
         "rows with the same inputs seem to share their noise, but count as independent, so the fit "
