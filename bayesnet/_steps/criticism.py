@@ -17,8 +17,9 @@ from .._model.repeats import Repeats
 from .architecture import Architecture
 from .arguments import Arguments
 from .contradictions import contradictions
+from .intercepts import have_grown, misleading_intercepts
 from .leaving_out import FEWEST_DRAWS, as_seen, leave_out, skipped
-from .repetition import have_grown, noise_correlation, overstated_evidence
+from .repetition import noise_correlation, overstated_evidence
 from .tasks import Task
 
 # If chains disagree more after a shorter warm-up, a misfit may only be the run's own fault.
@@ -41,7 +42,7 @@ def criticize(
     calibrates = Architecture.of(arguments).is_tabular if wanted == "auto" else wanted
     # Its verdict is known, and on a large model these steps would take longer than it ran.
     is_judged = not (fit.run.stopped_by == "max_time" and fit.run.n_draws < FEWEST_JUDGED_DRAWS)
-    overstated = overstated_evidence(fit, data, repeats)
+    overstated = overstated_evidence(fit, data, repeats) + misleading_intercepts(fit, data, repeats)
     fit = replace(fit, noise_correlation=noise_correlation(fit, repeats))
     with np.errstate(all="ignore"):  # A run that has gone wrong is reported as such.
         left_out = skipped(setup, draws, data, shares) or leave_out(

@@ -4,16 +4,13 @@ import numpy as np
 
 from .._fitted.posterior import PosteriorFit
 from .._model.data import Data
-from .._model.grouping import are_named, unit_size
-from .._model.layout import Role
+from .._model.grouping import are_named
 from .._model.repeats import LEAST_REPEATED, Repeats
 from ..diagnostics import Criterion
 
 _LEAST_SHARE = 0.2  # of the rows, that repeats must make up to matter
 # Parameters for each value of y. Noisy targets reach this only by following noise that they share.
 _SPENT_ON_TARGETS = 0.2
-# Of the variance between units. A new one is then off by over a seventh of their deviation.
-_INHERITED = 0.02
 _OVERSTATED = 5  # the factor by which weights must overstate the evidence to be named
 _ROUNDING = 1e-4  # of a log probability in float32
 
@@ -37,8 +34,7 @@ def evidence_of_weights(data: Data) -> float:
 def overstated_evidence(fit: PosteriorFit, data: Data, repeats: Repeats) -> list[str]:
     """What counts the same observation many times, each with its cure."""
     has_effects = fit.setup.model.network.sets or are_named(repeats.n_sets, data.coding.counts)
-    found = [_uneven_weights(fit, data), _units_alike(fit, data, repeats)]
-    found.append(_uncoupled_targets(fit, data))
+    found = [_uneven_weights(fit, data), _uncoupled_targets(fit, data)]
     are_observations = repeats.are_observations(fit.setup.model.likelihood.least_varied)
     if are_observations and not (has_effects or fit.setup.discounts):
         found.append(_shared_noise(fit, repeats))
@@ -172,45 +168,6 @@ def _uncoupled_targets(fit: PosteriorFit, data: Data) -> str:
         "of y, and takes these targets' noise for independent, so if they have noise in common it "
         "has learned that by heart; compare it on held-out rows with a fit for each target"
     )
-
-
-def _units_alike(fit: PosteriorFit, data: Data, repeats: Repeats) -> str:
-    """A new unit with the traits of a known one gets its intercept, and nothing can tell."""
-    encoder = fit.setup.encoder
-    for sets, growth in zip(fit.setup.model.network.sets, _growths(fit), strict=True):
-        sizes = np.bincount(sets.find_all(data).clip(0), repeats.counts)
-        n_units = sizes / (size := unit_size(sizes))
-        # A set's intercept is the mean of its units', so theirs are larger.
-        share_noise = growth * np.sqrt(n_units.mean()) > 1
-        if size > 1 and share_noise and _inherited_noise(n_units) > _INHERITED:
-            names = encoder.names_of(sets.cells)
-            return (
-                f"the rows come in groups of {size} that agree in {', '.join(names)} and share "
-                "some noise, but some groups have the same values there, so a row of a new "
-                "group is taken for one of a known group, and the fit is too sure of it; add a "
-                "column of categories that names each group"
-            )
-    return ""
-
-
-def _inherited_noise(n_units: np.ndarray) -> float:
-    """The share of the units' variance that a new one gets from others, from each set's units.
-
-    Each is taken in turn for new. It gets the mean of the others in its set, so many do no harm.
-    """
-    n_others = n_units.round() - 1
-    return float(np.average((n_others > 0) / n_others.clip(1), weights=n_units))
-
-
-def have_grown(fit: PosteriorFit) -> np.ndarray:
-    """For each kind of set, whether its intercepts' scale is beyond its prior's median."""
-    return _growths(fit) > 1
-
-
-def _growths(fit: PosteriorFit) -> np.ndarray:
-    model = fit.setup.model
-    usual = [block.scale for block in model.layout.blocks if block.tensor.role is Role.INTERCEPT]
-    return model.set_scales(fit.run.draws).mean(axis=0).max(axis=1) / usual
 
 
 def are_on_purpose(repeats: Repeats) -> bool:

@@ -14,7 +14,7 @@ from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, MisfitWarning,
 from bayesnet._densities.batched import BatchedPosterior
 from bayesnet._densities.posterior import NativePosterior
 from bayesnet._model.grouping import unit_size
-from bayesnet._steps.repetition import _inherited_noise
+from bayesnet._steps.intercepts import _inherited_noise
 from bayesnet.priors import Tabular
 from bayesnet.samplers import AdamLangevin
 
@@ -137,6 +137,29 @@ def test_a_new_customer_inherits_much_from_one_twin_and_little_from_many():
     assert _inherited_noise(np.ones(100)) == 0
     assert _inherited_noise(np.repeat([1, 2], [90, 5])) == pytest.approx(0.1)
     assert _inherited_noise(np.full(20, 101)) == pytest.approx(0.01)
+
+
+def test_weights_that_intercepts_undo_draw_a_warning_whose_advice_works():
+    rng = np.random.default_rng(0)
+    X, X_new = rng.normal(size=(350, 4))[np.arange(400) % 350], rng.normal(size=(2000, 4))
+    y = rng.logistic(X[:, 0] - 1.5) > 0
+    with pytest.warns(MisfitWarning, match="each such set counted once"):
+        classifier(**BUDGET).fit(X, y, 1 + 2 * y)
+    with warnings.catch_warnings(action="error", category=MisfitWarning):
+        model = classifier(class_weight={False: 1, True: 3}, **BUDGET).fit(X, y)
+    rate = special.expit(X_new[:, 0] - 1.5 + np.log(3)).mean()
+    assert model.predict_proba(X_new)[:, 1].mean() == pytest.approx(rate, abs=0.1)  # four errors
+
+
+def test_customers_who_come_as_often_as_their_y_is_high_draw_a_warning_whose_advice_works():
+    X, signal, hidden, noise = customers(120, 9)
+    visits = np.where(hidden > 0, 9, 2)
+    rows = np.arange(len(X)) % 9 < visits
+    X, y = np.column_stack([X, visits])[rows], (signal + hidden + 0.4 * noise)[rows]
+    with pytest.warns(MisfitWarning, match="each such set counted once"):
+        regressor(**BUDGET).fit(X[:, :-1], y)
+    with warnings.catch_warnings(action="error", category=MisfitWarning):
+        regressor(**BUDGET).fit(X, y)
 
 
 def test_a_common_row_is_learned_by_minibatches():

@@ -100,9 +100,10 @@ NOISY = {
 }
 
 
-def by_heart(law, weights):
+def by_heart(law, weights, n_recurring=0):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(len(weights), 6))
+    X[len(X) - n_recurring :] = X[:n_recurring]
     kind = BayesianMLPClassifier if law == "classes" else BayesianMLPRegressor
     with warnings.catch_warnings(record=True, action="always") as caught:
         model = kind(n_draws=100, random_state=0).fit(X, NOISY[law](rng, X[:, 0] / 2), weights)
@@ -118,6 +119,20 @@ def test_probabilities_learned_by_heart_are_named_though_they_cannot_pass_one(la
     assert warns
     if law == "classes":  # Copies vouch for each other, which must not make the fit surer still.
         assert model.calibration_["power"] <= 1
+
+
+@pytest.mark.parametrize("law", NOISY)
+def test_a_few_rows_that_recur_do_not_hide_weights_that_are_learned_by_heart(law):
+    assert by_heart(law, np.linspace(2, 4, 120), n_recurring=5)[1]
+
+
+@pytest.mark.parametrize("is_whole", [False, True])
+def test_heavy_weights_on_rows_that_recur_are_named_unless_they_can_be_counts(is_whole):
+    X = np.random.default_rng(0).normal(size=(30, 3)).repeat(2, axis=0)
+    weights = np.linspace(500, 1500, 60)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        classifier().fit(X, np.arange(60) % 2, weights.round() if is_whole else weights)
+    assert any("sample_weight averages" in str(each.message) for each in caught) != is_whole
 
 
 @pytest.mark.parametrize("law", NOISY)
