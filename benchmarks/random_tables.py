@@ -69,6 +69,8 @@ TRAITS: dict[str, list[Any]] = {
     "weights": [None, None, None, "survey", "whole"],
     "sorted": [False, True],
 }
+# These overstate the evidence, so a fit that takes them at their word can only warn.
+HEAVY_WEIGHTS = ["one or two", "bootstrap", "from one to four"]
 
 
 class Table(NamedTuple):
@@ -145,6 +147,9 @@ def make_table(traits: dict[str, Any], seed: int) -> Table:
         None: np.ones(n),
         "survey": rng.gamma(0.8, 1 / 0.8, n),
         "whole": rng.choice([0.0, 1, 2], n, p=[0.1, 0.8, 0.1]),
+        "one or two": rng.choice([1.0, 2], n),
+        "bootstrap": rng.poisson(1, n) * 1.0,
+        "from one to four": rng.uniform(1, 4, n),
     }[traits["weights"]]
     worth = weights.sum() ** 2 / (weights @ weights) / (3 if is_grouped else 1)
     order = np.argsort(y[:n], kind="stable") if traits["sorted"] else np.arange(n)

@@ -6,7 +6,8 @@ are wrong without a warning, over 4% are wrong at all, or over 10% warn though t
 
 With --targets, the same tables have their y censored, or are given further targets. They are judged
 as before, on the exact values of the first. With --monotone, fits are given the constraints that
-are true, and are also wrong if they break one.
+are true, and are also wrong if they break one. With --heavy-weights, many rows have a weight above
+one though each was observed once, and only the tables that are wrong in silence count as failures.
 """
 
 import argparse
@@ -23,7 +24,16 @@ from sklearn.preprocessing import StandardScaler
 
 from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor
 
-from .random_tables import MONOTONE, N_TEST, TARGETS, Table, draw_traits, make_table, outcomes
+from .random_tables import (
+    HEAVY_WEIGHTS,
+    MONOTONE,
+    N_TEST,
+    TARGETS,
+    Table,
+    draw_traits,
+    make_table,
+    outcomes,
+)
 
 _MOST_ERROR = 1.3  # over that of the better plain model
 _NEGLIGIBLE_ERROR = 0.1  # over the deviation of y
@@ -109,9 +119,11 @@ def judge(table: Table, seed: int, targets: str = "plain", is_monotone: bool = F
     return Verdict(error / min(plain), faults, [str(each.message) for each in caught])
 
 
-def _run(targets: str, is_monotone: bool, seed: int) -> Verdict:
+def _run(given: argparse.Namespace, seed: int) -> Verdict:
     traits = draw_traits(seed)
-    verdict = judge(make_table(traits, seed), seed, targets, is_monotone)
+    if given.heavy_weights:
+        traits["weights"] = HEAVY_WEIGHTS[seed % len(HEAVY_WEIGHTS)]
+    verdict = judge(make_table(traits, seed), seed, given.targets, given.monotone)
     if verdict.faults or verdict.warned:
         said = " ".join(" ".join(verdict.warned).split())[:150] or "no warning"
         shown = {name: value for name, value in traits.items() if value is not None}
@@ -126,13 +138,12 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--targets", choices=TARGETS, default="plain")
     parser.add_argument("--monotone", action="store_true")
+    parser.add_argument("--heavy-weights", action="store_true")
     given = parser.parse_args()
     if given.monotone and given.targets == "several":
         parser.error("The constraints are not true of the further targets.")
     seeds = range(given.first, given.last + 1)
-    verdicts = Parallel(given.jobs)(
-        delayed(_run)(given.targets, given.monotone, seed) for seed in seeds
-    )
+    verdicts = Parallel(given.jobs)(delayed(_run)(given, seed) for seed in seeds)
     is_wrong, warns = np.array([[bool(v.faults), bool(v.warned)] for v in verdicts]).T
     silent, wrong, alarms = np.mean([is_wrong & ~warns, is_wrong, warns & ~is_wrong], axis=1)
     ratios = np.array([verdict.error_ratio for verdict in verdicts])
@@ -142,7 +153,7 @@ def main() -> None:
         f"{np.exp(np.log(ratios).mean()):.2f}, median {np.median(ratios):.2f}, "
         f"worst {ratios.max():.2f}."
     )
-    sys.exit(bool(silent > 0.01 or wrong > 0.04 or alarms > 0.1))
+    sys.exit(bool(silent > 0.01 or (not given.heavy_weights and (wrong > 0.04 or alarms > 0.1))))
 
 
 if __name__ == "__main__":
