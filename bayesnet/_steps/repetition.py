@@ -48,7 +48,7 @@ def _counted_again(
     fit: PosteriorFit, counts: np.ndarray, repeats: Repeats, are_observations: bool
 ) -> str:
     """The first that applies, as they would all give the same advice."""
-    found = _heavy_weights(counts, repeats)
+    found = _heavy_weights(fit, counts, repeats)
     if not are_observations:
         found = found or _copies(counts, repeats) or _copies_by_heart(fit, repeats)
     return found or _fractions_by_heart(fit, counts)
@@ -65,15 +65,19 @@ def _uneven_weights(fit: PosteriorFit, data: Data) -> str:
     )
 
 
-def _heavy_weights(counts: np.ndarray, repeats: Repeats) -> str:
+def _heavy_weights(fit: PosteriorFit, counts: np.ndarray, repeats: Repeats) -> str:
     n_rows = np.count_nonzero(counts)
-    is_unique = repeats.by_chance < repeats.counts.sum() / n_rows
-    if counts.sum() < _OVERSTATED * n_rows or np.average(is_unique, weights=counts) <= 0.5:
+    is_heavy = counts.sum() >= _OVERSTATED * n_rows
+    # A minibatch run is too short to learn each row by heart, so it cannot show the harm.
+    if fit.setup.plan.is_minibatch:
+        is_heavy |= 1 - n_rows / (counts.sum() * fit.setup.weight_factor) >= _LEAST_SHARE
+    is_unique = (repeats.sizes == 1) | (repeats.by_chance < repeats.counts.sum() / n_rows)
+    if not is_heavy or np.average(is_unique, weights=counts) <= 0.5:
         return ""
     return (
         f"sample_weight averages {counts.sum() / n_rows:,.3g}, so these {n_rows:,} rows count "
         f"as {counts.sum():,.0f} observations, and the fit is surer than they can make it; "
-        "unless each row really was observed that often, divide the weights by their mean"
+        "unless each row really was observed that often, divide the weights by their sum"
     )
 
 
@@ -114,7 +118,7 @@ def _fractions_by_heart(fit: PosteriorFit, counts: np.ndarray) -> str:
         return ""
     return (
         f"sample_weight averages {mean:.3g}, so a row counts as more than one observation, its "
-        f"noise looks like signal, and {finding}; divide the weights by their mean"
+        f"noise looks like signal, and {finding}; divide the weights by their sum"
     )
 
 

@@ -7,11 +7,11 @@ import pytest
 from scipy import special, stats
 from sklearn.ensemble import AdaBoostClassifier
 
-from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor
+from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, MisfitWarning
 from bayesnet._model.likelihoods import FOR_QUANTITIES
 from bayesnet.priors import Normal
 
-from ..support import assert_same_draws, classifier, posterior, regressor, tiny_budget
+from ..support import LINEAR, assert_same_draws, classifier, posterior, regressor, tiny_budget
 
 pytestmark = tiny_budget
 
@@ -133,6 +133,34 @@ def test_heavy_weights_on_rows_that_recur_are_named_unless_they_can_be_counts(is
     with warnings.catch_warnings(record=True, action="always") as caught:
         classifier().fit(X, np.arange(60) % 2, weights.round() if is_whole else weights)
     assert any("sample_weight averages" in str(each.message) for each in caught) != is_whole
+
+
+@pytest.mark.parametrize("width", [1, 3])
+@pytest.mark.parametrize("n_rows", [50, 64, 90])
+def test_survey_weights_are_named_whatever_the_shape_of_the_table(n_rows, width):
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(n_rows, width)), rng.normal(size=n_rows)
+    with pytest.warns(MisfitWarning, match=f"these {n_rows} rows count as"):
+        regressor(**LINEAR).fit(X, y, rng.uniform(500, 1500, n_rows))
+
+
+@pytest.mark.parametrize(
+    ("draw", "is_named"),
+    [
+        (lambda rng, size: rng.poisson(1, size), True),
+        (lambda rng, size: rng.uniform(1, 2, size), True),
+        (lambda rng, size: 1 + (rng.random(size) < 0.1), False),
+        (lambda rng, size: rng.exponential(1.5, size), False),
+    ],
+    ids=["bootstrap", "fractional", "a few twos", "worth less than their sum"],
+)
+def test_a_minibatch_fit_names_weights_above_one_as_it_cannot_show_their_harm(draw, is_named):
+    rng = np.random.default_rng(0)
+    X, y, weights = rng.normal(size=(9000, 3)), rng.normal(size=9000), draw(rng, 9000)
+    for each, expected in ((weights, is_named), (weights / weights.sum(), False)):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            regressor().fit(X, y, each)
+        assert any("sample_weight averages" in str(w.message) for w in caught) == expected
 
 
 @pytest.mark.parametrize("law", NOISY)
