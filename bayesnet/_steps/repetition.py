@@ -1,6 +1,7 @@
 """Weights and repeated rows that make a fit surer than it should be."""
 
 import numpy as np
+import pandas as pd
 
 from .._fitted.posterior import PosteriorFit
 from .._model.data import Data
@@ -35,23 +36,17 @@ def overstated_evidence(fit: PosteriorFit, data: Data, repeats: Repeats) -> list
     """What counts the same observation many times, each with its cure."""
     has_effects = fit.setup.model.network.sets or are_named(repeats.n_sets, data.coding.counts)
     found = [_uneven_weights(fit, data), _uncoupled_targets(fit, data)]
-    are_observations = repeats.are_observations(fit.setup.model.likelihood.least_varied)
-    if are_observations and not (has_effects or fit.setup.discounts):
-        found.append(_shared_noise(fit, repeats))
-    # Where y differs between like rows, whole weights are real counts. Fractions never are.
-    if not are_observations or (data.counts % 1).any():
-        found.append(_counted_again(fit, data.counts, repeats, are_observations))
+    if repeats.are_observations(fit.setup.model.likelihood.least_varied):
+        found += [] if has_effects or fit.setup.discounts else [_shared_noise(fit, repeats)]
+        found.append(_heavy_weights(fit, data, repeats) or _fractions_by_heart(fit, data.counts))
+    else:
+        found.append(
+            _heavy_weights(fit, data, repeats)
+            or _copies(data.counts, repeats)
+            or _copies_by_heart(fit, repeats)
+            or _fractions_by_heart(fit, data.counts)
+        )
     return [problem for problem in found if problem]
-
-
-def _counted_again(
-    fit: PosteriorFit, counts: np.ndarray, repeats: Repeats, are_observations: bool
-) -> str:
-    """The first that applies, as they would all give the same advice."""
-    found = _heavy_weights(fit, counts, repeats)
-    if not are_observations:
-        found = found or _copies(counts, repeats) or _copies_by_heart(fit, repeats)
-    return found or _fractions_by_heart(fit, counts)
 
 
 def _uneven_weights(fit: PosteriorFit, data: Data) -> str:
@@ -65,20 +60,36 @@ def _uneven_weights(fit: PosteriorFit, data: Data) -> str:
     )
 
 
-def _heavy_weights(fit: PosteriorFit, counts: np.ndarray, repeats: Repeats) -> str:
-    n_rows = np.count_nonzero(counts)
+def _heavy_weights(fit: PosteriorFit, data: Data, repeats: Repeats) -> str:
+    counts, n_rows = data.counts, np.count_nonzero(data.counts)
     is_heavy = counts.sum() >= _OVERSTATED * n_rows
     # A minibatch run is too short to learn each row by heart, so it cannot show the harm.
     if fit.setup.plan.is_minibatch:
         is_heavy |= 1 - n_rows / (counts.sum() * fit.setup.weight_factor) >= _LEAST_SHARE
-    is_unique = (repeats.sizes == 1) | (repeats.by_chance < repeats.counts.sum() / n_rows)
-    if not is_heavy or np.average(is_unique, weights=counts) <= 0.5:
+    if not is_heavy or _look_like_counts(data, repeats, fit.setup.model.likelihood.least_varied):
         return ""
     return (
         f"sample_weight averages {counts.sum() / n_rows:,.3g}, so these {n_rows:,} rows count "
         f"as {counts.sum():,.0f} observations, and the fit is surer than they can make it; "
         "unless each row really was observed that often, divide the weights by their sum"
     )
+
+
+def _look_like_counts(data: Data, repeats: Repeats, least_varied: float) -> bool:
+    """Whether merging equal rows of separate observations could have given these weights."""
+    if (data.counts % 1).any():
+        return False
+    listed = data.counts > 0
+    counts = data.counts[listed]
+    if not repeats.are_observations(least_varied):
+        # Then y hardly varies among like rows, which is believable only if inputs recur by chance.
+        return bool(np.average(repeats.by_chance[listed] < counts.mean(), weights=counts) <= 0.5)
+    y, groups = pd.factorize(data.outcomes[listed])[0], repeats.groups[listed]
+    # Like rows that all have one y would have been merged, and a y that recurs by chance does so
+    # with other inputs too.
+    is_odd = (np.bincount(groups)[groups] > 1) & ~repeats.is_varied[listed]
+    is_odd |= np.bincount(y)[y] == 1
+    return bool(np.average(is_odd, weights=counts - 1) < LEAST_REPEATED)
 
 
 def _copies(counts: np.ndarray, repeats: Repeats) -> str:

@@ -126,13 +126,24 @@ def test_a_few_rows_that_recur_do_not_hide_weights_that_are_learned_by_heart(law
     assert by_heart(law, np.linspace(2, 4, 120), n_recurring=5)[1]
 
 
-@pytest.mark.parametrize("is_whole", [False, True])
-def test_heavy_weights_on_rows_that_recur_are_named_unless_they_can_be_counts(is_whole):
+@pytest.mark.parametrize(
+    ("y", "is_whole", "is_named"),
+    [
+        ([0, 1], True, False),
+        ([0, 1], False, True),
+        ([0, 0, 1], True, True),
+        (np.linspace(0, 1, 60), True, True),
+    ],
+    ids=["merged rows", "fractions", "like rows agree", "no y recurs"],
+)
+def test_heavy_weights_on_rows_that_recur_are_named_unless_they_can_be_counts(
+    y, is_whole, is_named
+):
     X = np.random.default_rng(0).normal(size=(30, 3)).repeat(2, axis=0)
-    weights = np.linspace(500, 1500, 60)
+    weights, make = np.linspace(500, 1500, 60), regressor if len(y) == 60 else classifier
     with warnings.catch_warnings(record=True, action="always") as caught:
-        classifier().fit(X, np.arange(60) % 2, weights.round() if is_whole else weights)
-    assert any("sample_weight averages" in str(each.message) for each in caught) != is_whole
+        make().fit(X, np.resize(y, 60), weights.round() if is_whole else weights)
+    assert any("sample_weight averages" in str(each.message) for each in caught) == is_named
 
 
 @pytest.mark.parametrize("width", [1, 3])
