@@ -205,6 +205,12 @@ def test_one_wild_value_does_no_harm_and_is_named():
     assert "y is 1e+30 or more in 1 of the rows" in model.summary().verdict
 
 
+def test_a_proportion_that_crowds_against_one_never_falls_below_zero():
+    x = SHARES[:, None]
+    y = np.tanh(np.abs(0.15 + 2.5 * SHARES + 0.05 * NOISE))  # It is a line near zero.
+    assert fit(y, x).predict_interval([[-0.5], [-1]], 0.99).min() >= 0
+
+
 def test_a_trend_carries_on_beyond_the_rows():
     model = fit(20 + X[:, 0] + 0.1 * NOISE)
     np.testing.assert_allclose(model.predict([[-8, 0], [8, 0]]), [12, 28], atol=2)

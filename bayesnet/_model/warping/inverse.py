@@ -29,9 +29,10 @@ class InverseWarp:
         slopes = pieces.widths / self.unit / self.rises.mean(axis=0).clip(1e-300)
         is_line = slopes[[0, -1]] > _LINE_LIKE * np.median(slopes[~pieces.is_tie])
         may_cross = is_line & np.isfinite(pieces.bounds) & ~pieces.is_capped
-        if self.holds_both_bounds and pieces.bounds.tolist() in ([0, 1], [0, 100]):
-            return may_cross & may_cross.all()
-        return may_cross
+        if pieces.bounds.tolist() not in ([0, 1], [0, 100]):
+            return may_cross
+        # Amounts crowd against zero too, but only a proportion crowds against one or a hundred.
+        return may_cross & (may_cross.all() if self.holds_both_bounds else may_cross[1])
 
     @cached_property
     def anchor(self) -> float:
