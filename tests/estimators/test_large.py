@@ -19,7 +19,7 @@ from bayesnet.priors import Normal
 from bayesnet.samplers import NUTS, AdamLangevin
 from bayesnet.samplers._adam import MOST_EXACT_ROWS
 
-from ..monte_carlo import assert_moments
+from ..monte_carlo import allowance, assert_moments
 from ..support import assert_same_draws, regressor, run_python, set_up, tiny_budget, wrong_model
 
 RNG = np.random.default_rng(0)
@@ -250,4 +250,5 @@ def test_classes_that_separate_are_sharpened_on_the_rows_that_chains_skip():
     chances = model.predict_proba(X[N:])
     before = chances ** (1 / model.calibration_["power"])
     before /= before.sum(axis=1, keepdims=True)
-    assert log_loss(labels[N:], chances) < 0.9 * log_loss(labels[N:], before)
+    ratio = log_loss(labels[N:], chances) / log_loss(labels[N:], before)
+    assert ratio < 0.88 + allowance(0.016)  # the mean and the deviation over runs

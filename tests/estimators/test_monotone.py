@@ -14,7 +14,7 @@ import bayesnet
 from bayesnet import BayesianMLPRegressor, BayesianMLPSurvival, MisfitWarning, censored
 from bayesnet.priors import ARD
 
-from ..monte_carlo import assert_mean
+from ..monte_carlo import allowance, assert_mean
 from ..support import QUICK, SMALL, classifier, regressor, tiny_budget, wrong_model
 
 pytestmark = [tiny_budget, pytest.mark.filterwarnings("ignore:Outliers set the scale")]
@@ -175,9 +175,10 @@ def test_a_constrained_slope_has_the_posterior_that_quadrature_gives():
 def test_a_minimum_of_two_columns_is_learned():
     rng = np.random.default_rng(0)
     X, X_test = rng.normal(size=(2, 300, 2))
-    model = regressor(**QUICK, monotonic_cst=[1, 1]).fit(X, rng.normal(X.min(axis=1), 0.2))
-    # The best sum of two curves is 0.3 away.
-    assert np.std(model.predict(X_test) - X_test.min(axis=1)) < 0.1
+    budget = QUICK | {"n_chains": 4, "n_warmup": 100, "n_draws": 200}
+    model = regressor(**budget, monotonic_cst=[1, 1]).fit(X, rng.normal(X.min(axis=1), 0.2))
+    # The best sum of two curves is 0.3 away. Runs give 0.065, with a deviation of 0.013.
+    assert np.std(model.predict(X_test) - X_test.min(axis=1)) < 0.065 + allowance(0.013)
 
 
 @pytest.mark.parametrize("make", [regressor, classifier])

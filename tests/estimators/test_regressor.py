@@ -25,10 +25,11 @@ def test_known_noise_gives_the_conjugate_posterior(metric):
     assert_moments(slope_and_intercept(model), mean, covariance, largest_error=0.03)
 
     found_mean, found_std = model.predict(X, return_std=True)
-    std = np.sqrt(0.64 + np.diag(DESIGN @ covariance @ DESIGN.T))
-    np.testing.assert_allclose([found_mean, found_std], [DESIGN @ mean, std], atol=0.03)
-    interval = np.column_stack(stats.norm.interval(0.9, DESIGN @ mean, std))
-    np.testing.assert_allclose(model.predict_interval(X), interval, atol=0.04)
+    lines = slope_and_intercept(model).reshape(-1, 3) @ DESIGN.T
+    expected = lines.mean(axis=0), np.sqrt(0.64 + lines.var(axis=0))
+    np.testing.assert_allclose([found_mean, found_std], expected, atol=1e-4)
+    interval = np.column_stack(stats.norm.interval(0.9, *expected))
+    np.testing.assert_allclose(model.predict_interval(X), interval, atol=0.01)
 
 
 def test_learned_noise_matches_its_marginal_posterior():

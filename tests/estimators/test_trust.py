@@ -90,9 +90,11 @@ def test_left_out_means_are_those_of_a_linear_model():
     hat = rows @ np.linalg.solve(rows.T @ rows + np.eye(3), rows.T)
     leverage = hat.diagonal()
     expected = y - (y - hat @ y) / (1 - leverage)
-    # The weights leave at least a tenth of the draws' worth.
-    assert (np.abs(found - expected) < allowance(np.sqrt(leverage / (1 - leverage) / 800))).all()
-    assert np.abs(hat @ y - expected).max() > 0.2
+    # The error of importance sampling (Owen 2013, 9.9). Thinning has left the draws independent.
+    deviations = left_out.map(lambda chunk: chunk.outputs["location"].T) - expected[:, None]
+    errors = np.sqrt(np.sum((left_out.shares * deviations) ** 2, axis=1))
+    assert (np.abs(found - expected) < allowance(errors)).all()
+    assert np.any(np.abs(hat @ y - expected) > allowance(errors))
 
 
 def test_copies_are_named_and_do_not_sharpen():
