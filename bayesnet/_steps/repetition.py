@@ -87,9 +87,9 @@ def _look_like_counts(data: Data, repeats: Repeats, least_varied: float) -> bool
     y, groups = pd.factorize(data.outcomes[listed])[0], repeats.groups[listed]
     # Like rows that all have one y would have been merged, and a y that recurs by chance does so
     # with other inputs too.
-    is_odd = (np.bincount(groups)[groups] > 1) & ~repeats.is_varied[listed]
-    is_odd |= np.bincount(y)[y] == 1
-    return bool(np.average(is_odd, weights=counts - 1) < LEAST_REPEATED)
+    is_unmerged = (np.bincount(groups)[groups] > 1) & ~repeats.is_varied[listed]
+    unmerged, lone = np.average([is_unmerged, np.bincount(y)[y] == 1], axis=1, weights=counts - 1)
+    return bool(unmerged < LEAST_REPEATED and lone <= 0.5)
 
 
 def _copies(counts: np.ndarray, repeats: Repeats) -> str:
