@@ -6,6 +6,7 @@ import pandas as pd
 from .._fitted.posterior import PosteriorFit
 from .._model.data import Data
 from .._model.grouping import are_named
+from .._model.likelihoods.counts import are_rates
 from .._model.repeats import LEAST_REPEATED, Repeats
 from ..diagnostics import Criterion
 
@@ -68,10 +69,13 @@ def _heavy_weights(fit: PosteriorFit, data: Data, repeats: Repeats) -> str:
         is_heavy |= 1 - n_rows / (counts.sum() * fit.setup.weight_factor) >= _LEAST_SHARE
     if not is_heavy or _look_like_counts(data, repeats, fit.setup.model.likelihood.least_varied):
         return ""
+    cure = "unless each row really was observed that often, divide the weights by their sum"
+    y = data.responses[0].y
+    if not data.responses[0].is_censored and (y % 1).any() and are_rates(y, counts):
+        cure += ", or use likelihood='negative_binomial' if they are the exposures of a rate"
     return (
         f"sample_weight averages {counts.sum() / n_rows:,.3g}, so these {n_rows:,} rows count "
-        f"as {counts.sum():,.0f} observations, and the fit is surer than they can make it; "
-        "unless each row really was observed that often, divide the weights by their sum"
+        f"as {counts.sum():,.0f} observations, and the fit is surer than they can make it; {cure}"
     )
 
 
@@ -80,16 +84,16 @@ def _look_like_counts(data: Data, repeats: Repeats, least_varied: float) -> bool
     if (data.counts % 1).any():
         return False
     listed = data.counts > 0
-    counts = data.counts[listed]
+    counts, y = data.counts[listed], pd.factorize(data.outcomes[listed])[0]
+    # A y that recurs by chance does so with other inputs too.
+    if np.average(np.bincount(y)[y] == 1, weights=counts - 1) > 0.5:
+        return False
     if not repeats.are_observations(least_varied):
         # Then y hardly varies among like rows, which is believable only if inputs recur by chance.
         return bool(np.average(repeats.by_chance[listed] < counts.mean(), weights=counts) <= 0.5)
-    y, groups = pd.factorize(data.outcomes[listed])[0], repeats.groups[listed]
-    # Like rows that all have one y would have been merged, and a y that recurs by chance does so
-    # with other inputs too.
+    groups = repeats.groups[listed]
     is_unmerged = (np.bincount(groups)[groups] > 1) & ~repeats.is_varied[listed]
-    unmerged, lone = np.average([is_unmerged, np.bincount(y)[y] == 1], axis=1, weights=counts - 1)
-    return bool(unmerged < LEAST_REPEATED and lone <= 0.5)
+    return bool(np.average(is_unmerged, weights=counts - 1) < LEAST_REPEATED)
 
 
 def _copies(counts: np.ndarray, repeats: Repeats) -> str:

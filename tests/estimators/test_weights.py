@@ -11,7 +11,15 @@ from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, MisfitWarning
 from bayesnet._model.likelihoods import FOR_QUANTITIES
 from bayesnet.priors import Normal
 
-from ..support import LINEAR, assert_same_draws, classifier, posterior, regressor, tiny_budget
+from ..support import (
+    LINEAR,
+    QUICK,
+    assert_same_draws,
+    classifier,
+    posterior,
+    regressor,
+    tiny_budget,
+)
 
 pytestmark = tiny_budget
 
@@ -144,6 +152,17 @@ def test_heavy_weights_on_rows_that_recur_are_named_unless_they_can_be_counts(
     with warnings.catch_warnings(record=True, action="always") as caught:
         make().fit(X, np.resize(y, 60), weights.round() if is_whole else weights)
     assert any("sample_weight averages" in str(each.message) for each in caught) == is_named
+
+
+def test_exposures_that_are_taken_for_copies_draw_advice_that_works():
+    rng = np.random.default_rng(0)
+    X = np.indices((4, 4, 4)).reshape(3, -1).T
+    exposures = rng.geometric(1 / 300, len(X))
+    rates = rng.poisson(exposures * np.exp(0.2 * X[:, 0] - 2)) / exposures
+    with pytest.warns(MisfitWarning, match="likelihood='negative_binomial' if they are the exp"):
+        regressor().fit(X, rates, exposures)
+    with warnings.catch_warnings(action="error", category=MisfitWarning):
+        regressor(likelihood="negative_binomial", **QUICK).fit(X, rates, exposures)
 
 
 @pytest.mark.parametrize("width", [1, 3])
