@@ -52,16 +52,15 @@ def find_grouping(
     data: Data, repeats: Repeats, least_varied: float, cell_columns: np.ndarray
 ) -> Grouping:
     """Of rows with identical inputs, and of rows that share a customer's or a machine's traits."""
-    found = []
-    if (by_traits := _by_traits(data, repeats, cell_columns)) is not None:
-        if one_valued := _if_one_valued(by_traits, data, repeats):
-            return Grouping((), one_valued)
-        found.append(by_traits)
-    elif (by_sizes := _by_sizes(data, repeats)) is not None:
-        found.append(by_sizes)
+    counts, units = data.coding.counts, _by_traits(data, repeats, cell_columns)
+    if units is not None and (one_valued := _if_one_valued(units, data, repeats)):
+        return Grouping((), one_valued)
+    # A shop's traits need no intercept if a column names it, but its customers still may.
+    if units is None or are_named(len(units), counts[units.cells]):
+        units = _by_sizes(data, repeats)
+    found = [] if units is None else [units]
     if repeats.are_observations(least_varied) and repeats.share_repeated >= LEAST_REPEATED:
         found.insert(0, Sets.of(data, np.arange(data.values.shape[1])))
-    counts = data.coding.counts
     return Grouping(tuple(sets for sets in found if not are_named(len(sets), counts[sets.cells])))
 
 

@@ -53,6 +53,15 @@ def test_a_column_that_names_the_sets_needs_no_intercept():
     assert cells_of_sets(table, signal + noise) == []
 
 
+def test_the_traits_of_a_named_shop_do_not_hide_its_customers():
+    X, signal, hidden, _ = customers(300, 6)
+    rng = np.random.default_rng(1)
+    shop = rng.integers(30, size=300).repeat(6)
+    table = pd.DataFrame(X.round().clip(-2, 2)).add_prefix("x")
+    table = table.assign(shop=pd.Categorical(shop), area=rng.normal(size=30)[shop])
+    assert [0, 1, 2, 4, 5] in cells_of_sets(table, signal + hidden)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_units_show_in_the_sizes_of_sets_and_chance_does_not(seed):
     rng = np.random.default_rng(seed)
