@@ -154,11 +154,11 @@ def test_the_advice_on_heavy_tails_works(prior):
     with pytest.warns(ConvergenceWarning) as caught:
         BayesianMLPClassifier(prior=prior, n_draws=10, n_warmup=10, random_state=0).fit(X, y)
     name, value = re.search(r"tails with (\w+)=('\w+'|\d+)", str(caught[0].message)).groups()
-    advised = {"prior": prior, name: ast.literal_eval(value)}
+    model = BayesianMLPClassifier(prior=prior).set_params(**{name: ast.literal_eval(value)})
 
     def converges(seed):
         with warnings.catch_warnings(record=True, action="always") as caught:
-            BayesianMLPClassifier(**advised, random_state=seed).fit(X, y)
+            model.set_params(random_state=seed).fit(X, y)
         return not caught
 
     # Under these priors, about one run in ten still does not.
