@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
+from .._fitted.extrapolation import warn_if_unsure
 from .._model.chunk import Chunk
 from .._model.likelihoods import FOR_QUANTITIES
 from .._model.survival import concordance
@@ -170,12 +171,14 @@ class BayesianMLPRegressor(RegressorMixin, QuantityPredictions):
             if return_std:
                 raise ValueError("Give return_std=True or quantiles, but not both.")
             return self.predict_quantiles(X, quantiles)
-        if not return_std:
-            return self._predict_with(
-                X, lambda likelihood, chunk: likelihood.mean_prediction(chunk)[:, 0]
-            )
-        mean, aleatoric, epistemic = np.moveaxis(self._moments(X), -1, 0)
-        return mean, np.sqrt(aleatoric + epistemic)
+        if return_std:
+            mean, aleatoric, epistemic = np.moveaxis(self._moments(X), -1, 0)
+            return mean, np.sqrt(aleatoric + epistemic)
+        table, fit = self._checked(X), self._fitted
+        means = fit.predictor.predict(table, lambda own, chunk: own.mean_prediction(chunk)[:, 0])
+        if fit.target_moments is not None:
+            warn_if_unsure(fit.predictor, fit.target_moments, table, means)
+        return means
 
     def _predicted_draws(self, likelihood: Any, chunk: Chunk) -> np.ndarray:
         return likelihood.means(chunk)

@@ -43,6 +43,7 @@ class PosteriorFit:
     findings: Findings | None = None  # only if it is compact
     noise_correlation: float = 0.0  # of rows with identical inputs
     target_correlation: np.ndarray | None = None  # of the noise in several quantities
+    target_moments: np.ndarray | None = None  # of quantities, as `moments_of_targets` gives them
 
     def compact(self, n_draws: int) -> Self:
         """Evenly spaced draws, in their chains if those can have equal shares."""

@@ -31,6 +31,7 @@ def upgrade_fit(fit: Document) -> Document:
     }
     added = {"noise_correlation": fit["correlation"], "unseen": unseen}
     added |= {"calibrations": [fit["calibration"]], "target_correlation": None}
+    added |= {"target_moments": None}
     return upgrade_setup(fit) | added | {"run": upgrade_run(fit["run"])}
 
 

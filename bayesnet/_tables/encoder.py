@@ -13,7 +13,7 @@ from .._memory import chunks, require_memory
 from .._model.coding import LARGEST_INPUT, UNKNOWN, Cells, Coding
 from .categories import Categories, Ranks
 from .matrices import column_names, dense_rows, feature_names, refuse_infinity
-from .ranges import are_far, ranges_of, warn_of_far_values
+from .ranges import ranges_of, warn_of_far_values
 from .readers import Reader
 from .scaling import of_inputs, plain_scaling, robust_scaling, warn_if_crushed
 from .survey import NUMBERS, reader_for
@@ -323,20 +323,25 @@ class Encoder:
         """As `blocks`, for rows that are to be predicted. It warns of what is suspect in them."""
         examples: dict[int, float] = {}
         for rows, block in self._check_and_read(table):
-            if self.ranges is not None and (is_far := are_far(block, self._far_limits)).any():
+            if self.ranges is not None and (is_far := self.are_far(block)).any():
                 for cell in np.flatnonzero(is_far.any(axis=0)).tolist():
                     examples.setdefault(cell, block[is_far[:, cell].argmax(), cell])
             yield rows, block
         if examples:
-            warn_of_far_values([self._far_value(*each) for each in sorted(examples.items())])
+            warn_of_far_values([self.describe_value(*each) for each in sorted(examples.items())])
 
     @cached_property
-    def _far_limits(self) -> np.ndarray:
+    def number_ranges(self) -> np.ndarray:
+        """The `ranges`, with NaN for cells that are ignored, derived or not numbers."""
         assert self.ranges is not None
         is_first = np.append(True, np.diff(self.cell_columns) > 0)
-        return np.where(self._is_number & is_first & ~self.is_ignored, self.ranges[2:], np.nan)
+        return np.where(self._is_number & is_first & ~self.is_ignored, self.ranges, np.nan)
 
-    def _far_value(self, cell: int, value: float) -> str:
+    def are_far(self, block: np.ndarray) -> np.ndarray:
+        return (block < self.number_ranges[2]) | (block > self.number_ranges[3])
+
+    def describe_value(self, cell: int, value: float) -> str:
+        """One that lies well outside the range of its cell."""
         assert self.ranges is not None
         column, (low, high) = int(self.cell_columns[cell]), self.ranges[:2, cell]
         name = f"column {self.names[column]!r}"

@@ -34,8 +34,11 @@ def ranges_of(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.round(np.array([low, high, low - below, high + above]) / unit) * unit
 
 
-def are_far(block: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    return (block < limits[0]) | (block > limits[1])
+def distances_beyond(block: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    """How far each value lies outside its column's range, as a share of that; zero for a gap."""
+    low, high = ranges[:2]
+    with np.errstate(all="ignore"):
+        return np.fmax(np.maximum(low - block, block - high) / (high - low), 0)
 
 
 def warn_of_far_values(findings: list[str]) -> None:

@@ -128,6 +128,7 @@ def describe_fit(fit: PosteriorFit | EnsembleFit) -> Document:
         },
         "calibrations": list(fit.calibrations),
         "target_correlation": fit.target_correlation,
+        "target_moments": fit.target_moments,
         "noise_correlation": fit.noise_correlation,
         "check": {
             "figures": list(map(list, fit.check.figures.items())),
@@ -175,6 +176,7 @@ def build_fit(fit: Document) -> PosteriorFit | EnsembleFit:
         findings,
         fit["noise_correlation"],
         fit["target_correlation"],
+        fit["target_moments"],
     )
 
 
