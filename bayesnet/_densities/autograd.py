@@ -46,6 +46,17 @@ def _total(terms: torch.Tensor) -> torch.Tensor:
     return terms.sum(dtype=torch.float64)
 
 
+def _bounded(factor: Hyperparameters, values: torch.Tensor) -> torch.Tensor:
+    if not (factor.floor or factor.limit):
+        return values
+    first, others = values.reshape(-1)[:1], values.reshape(-1)[1:]
+    if factor.limit:
+        first = first / torch.sqrt(1 + (first / factor.limit) ** 2)
+    if factor.floor:
+        first = torch.sqrt(factor.floor**2 + first**2)
+    return torch.cat([first, others]).reshape(values.shape)
+
+
 def _hyperprior(factor: Hyperparameters, x: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
     """Return the multipliers and the log density of their coordinates."""
     if factor.family == "log_normal":
@@ -56,7 +67,7 @@ def _hyperprior(factor: Hyperparameters, x: torch.Tensor) -> tuple[torch.Tensor,
         return torch.exp(x), x - softplus(2 * (x - np.log(factor.first)), threshold=40)
     if factor.family == "damped_square":
         square = (1 + x) ** 2
-        return factor.first * square / torch.sqrt(1 + square), -square / 2
+        return _bounded(factor, factor.first * square / torch.sqrt(1 + square)), -square / 2
     on = (x >= 1).to(x.dtype)
     log_mass = on * np.log(factor.first) + (1 - on) * np.log1p(-factor.first)
     return on, torch.where((x >= 0) & (x < 2), log_mass, -torch.inf)

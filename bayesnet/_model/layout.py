@@ -80,12 +80,17 @@ class Hyperprior:
 
     Those with a width share a spike at zero. With even odds, the first z of each has that width as
     its deviation, in place of one. Once any of them is large, the others are as without the spike.
+
+    That family's first multiplier m may be held softly above a `floor` and below a `limit`. Its
+    square is then floor^2 + m^2 / (1 + (m / limit)^2). A limit of zero stands for none.
     """
 
     family: str
     first: float
     second: float = 0.0
     held: bool = False
+    floor: float = 0.0
+    limit: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -134,6 +139,8 @@ class Hyperparameters:
     first: float
     second: float
     held: bool
+    floor: float = 0.0
+    limit: float = 0.0
 
     @property
     def size(self) -> int:

@@ -55,6 +55,10 @@ class PriorChoice(Protocol):
         """Of the spike that the terms' learned scales share with the last layer's; else zero."""
 
     @property
+    def skip_bounds(self) -> tuple[float, float]:
+        """The floor and the limit of the learned scale of the numbers' direct effects."""
+
+    @property
     def gap_shares(self) -> np.ndarray:
         """For each input that flags gaps whose noise can be learned, their share; else zero."""
 
@@ -223,7 +227,8 @@ class SkipPath(LinearTerm):
             groups = choice.pools[self.basis.curve_inputs]
             return TensorPrior(prior.scale, groups=groups, pooled_with=self.tensors[0])
         if tensor.features is Features.MAIN:
-            pooling = replace(_POOLING, second=choice.spike_width)
+            floor, limit = choice.skip_bounds
+            pooling = replace(_POOLING, second=choice.spike_width, floor=floor, limit=limit)
             return TensorPrior(prior.scale, {"input": pooling}, groups=choice.pools)
         return replace(prior, factors={"input": _POOLING})
 

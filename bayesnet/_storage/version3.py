@@ -41,7 +41,10 @@ def upgrade_run(run: Document) -> Document:
 
 def upgrade_prior(prior: Document) -> Document:
     added = {"signs": np.empty(0, np.float32), "centering": 0.0}
-    return prior | {"blocks": [block | added for block in prior["blocks"]]}
+    return prior | {
+        "blocks": [block | added for block in prior["blocks"]],
+        "multipliers": [factor | {"bounds": [0.0, 0.0]} for factor in prior["multipliers"]],
+    }
 
 
 def upgrade_setup(setup: Document) -> Document:

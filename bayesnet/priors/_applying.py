@@ -34,6 +34,12 @@ NAMED: dict[str, type[Prior]] = {
 
 # The typical deviation of the intercepts of sets of rows, in log odds and in deviations of y.
 _LOGIT_SET_SCALE, _REGRESSION_SET_SCALE = 0.5, 0.15
+# Steep log odds could be made by the skip path alone or by the layers alone, and chains do not
+# cross between those two modes. Above this factor, they are left to the layers.
+_LOGIT_SKIP_LIMIT = 2.5
+# A skip path that is switched off cannot cancel the layers' stiff moves. Where y has almost no
+# noise, chains then diverge.
+_REGRESSION_SKIP_FLOOR = 0.05
 
 
 @dataclass(repr=False, eq=False)
@@ -71,6 +77,12 @@ class _Choice:
     @property
     def spike_width(self) -> float:
         return self.by_layer[-1]._spike_width()
+
+    @property
+    def skip_bounds(self) -> tuple[float, float]:
+        return (
+            (_REGRESSION_SKIP_FLOOR, 0.0) if self.inputs.is_regression else (0.0, _LOGIT_SKIP_LIMIT)
+        )
 
     @property
     def gap_shares(self) -> np.ndarray:

@@ -39,9 +39,10 @@ class Tabular(Prior):
     standard normal z, unless `layer_spread` is given. The factors of the skip path and of a
     regressor's waves have 1.2 in place of 0.7. With even odds, all three z have a deviation of 0.3
     in place of 1, which nearly switches the three terms off. A column of many categories has a
-    factor of its own in the skip path, which takes no part in that. The intercepts of related rows
-    have a deviation of 0.5 in log odds, or 0.15 of that of y, times a log-normal factor with a
-    spread of 1.
+    factor of its own in the skip path, which takes no part in that. The factor for the other
+    columns levels off at 2.5 in a classifier, and stays above 0.05 in a regressor. The intercepts
+    of related rows have a deviation of 0.5 in log odds, or 0.15 of that of y, times a log-normal
+    factor with a spread of 1.
 
     Under `monotonic_cst`, the last layer's factor is 0.35 times a log-normal one with a spread of
     0.7. Several targets have a regressor's spreads, and each has a factor of its own for the last

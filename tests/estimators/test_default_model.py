@@ -6,6 +6,7 @@ import pytest
 import torch
 from scipy import stats
 
+from bayesnet import BayesianMLPClassifier
 from bayesnet._model import features
 from bayesnet.priors import ARD, Tabular
 from bayesnet.samplers import NUTS
@@ -125,12 +126,23 @@ def test_the_terms_are_switched_off_together_as_often_as_the_docstring_says():
     X = np.linspace([0, 5], [1, 3], 100) ** [1, 2]
     model = regressor(noise_scale=1e6, hidden_layer_sizes=(1,), n_warmup=100, n_draws=4000)
     draws = model.set_params(sampler=NUTS(max_depth=5)).fit(X, X[:, 0]).draws_
-    factors = draws["scale_1"] / 0.7, draws["scale_input_skip"] / 1.2, draws["scale_waves"] / 1.2
+    assert draws["scale_input_skip"].min() == pytest.approx(0.05, rel=0.01)
+    above_floor = np.sqrt(np.maximum(draws["scale_input_skip"] ** 2 - 0.05**2, 0))
+    factors = draws["scale_1"] / 0.7, above_floor / 1.2, draws["scale_waves"] / 1.2
     z = np.array([0.3, 0.6, 1.5])
     is_below = np.dstack(factors)[..., None] < z**2 / np.hypot(1, z)
     chances = stats.halfnorm.cdf(z, scale=[[0.3], [1]])  # in the spike, and out of it
     assert_mean(is_below, chances.mean(axis=0), 0.03)
     assert_mean(is_below.all(axis=2), (chances**3).mean(axis=0), 0.03)
+
+
+@wrong_model
+def test_every_chain_leaves_steep_log_odds_to_the_layers():
+    X = np.random.default_rng(0).normal(size=(500, 30))
+    model = BayesianMLPClassifier(n_draws=100, random_state=0).fit(X, X.sum(axis=1) > 0)
+    assert model.draws_["scale_input_skip"].max() < 2.5
+    # Without that limit, most chains switch the layers off, at a factor of about 0.1.
+    assert model.draws_["scale_2"].mean(axis=1).min() > 1
 
 
 @wrong_model  # A curve ramps where the truth jumps, so intervals may miss the rows at a jump.

@@ -208,6 +208,7 @@ def describe_prior(layout: Layout) -> Document:
                 "family": factor.family,
                 "parameters": [factor.first, factor.second],
                 "held": factor.held,
+                "bounds": [factor.floor, factor.limit],
             }
             for factor in layout.hyperparameters
         ],
@@ -224,6 +225,8 @@ def build_prior(prior: Document) -> Layout:
             first=factor["parameters"][0],
             second=factor["parameters"][1],
             held=factor["held"],
+            floor=factor["bounds"][0],
+            limit=factor["bounds"][1],
         )
         for factor in prior["multipliers"]
     )

@@ -142,7 +142,8 @@ inline std::shared_ptr<Prior> to_prior(const py::handle& layout) {
                                                      {"damped_square", Hyperprior::damped_square},
                                                      {"indicator", Hyperprior::indicator}}),
          field<Index>(factor, "offset"), field<Index>(factor, "size"),
-         field<double>(factor, "first"), field<double>(factor, "second")});
+         field<double>(factor, "first"), field<double>(factor, "second"),
+         field<double>(factor, "floor"), field<double>(factor, "limit")});
   }
   return std::make_shared<Prior>(std::move(blocks), std::move(arrays), std::move(factors));
 }

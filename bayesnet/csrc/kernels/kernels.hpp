@@ -181,6 +181,7 @@ struct Hyperparameters {
   Hyperprior family;
   Index offset, size;
   double first, second;
+  double floor, limit;  // of its first multiplier, or zero for none
 };
 
 // A matrix of normal weights. Their scale is `scale` times the multipliers found at the offsets

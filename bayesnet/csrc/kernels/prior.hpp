@@ -16,6 +16,26 @@ inline double power_of(const Hyperparameters& factor) {
   return factor.family == Hyperprior::inverse_gamma ? 0.5 : 1.0;
 }
 
+bool is_bounded(const Hyperparameters& factor) { return factor.floor > 0 || factor.limit > 0; }
+
+// The share of a squared multiplier's limit that it has reached.
+double share_of_limit(const Hyperparameters& factor, double square) {
+  return factor.limit > 0 ? square / (factor.limit * factor.limit) : 0;
+}
+
+// See `Hyperprior` in bayesnet/_model/layout.py.
+double bounded(const Hyperparameters& factor, double free) {
+  const double excess = free * free / (1 + share_of_limit(factor, free * free));
+  return __builtin_sqrt(factor.floor * factor.floor + excess);
+}
+
+// The slope of the logarithm of a `bounded` value in that of the free one.
+double elasticity(const Hyperparameters& factor, double value) {
+  if (value == 0) return 1;
+  const double excess = value * value - factor.floor * factor.floor;
+  return excess / (value * value) * (1 - share_of_limit(factor, excess));
+}
+
 template <class T>
 void fill_multipliers(const Hyperparameters& factor, const T* position, T* values) {
   const T power = T(power_of(factor));
@@ -29,6 +49,7 @@ void fill_multipliers(const Hyperparameters& factor, const T* position, T* value
     }
     store_some(values + i, value, end - i);
   }
+  if (is_bounded(factor)) values[factor.offset] = T(bounded(factor, values[factor.offset]));
 }
 
 template <class T>
@@ -319,7 +340,9 @@ double pull_back(const PriorView& prior, const T* position, const T* values, con
     pull_multipliers(*block, values, scales, pull);
   }
   for (Index i = 0; i < prior.n_hyperparameters; ++i) {
-    total += pull_hyperparameters(prior.hyperparameters[i], position, pull, gradient);
+    const Hyperparameters& factor = prior.hyperparameters[i];
+    if (is_bounded(factor)) pull[factor.offset] *= T(elasticity(factor, values[factor.offset]));
+    total += pull_hyperparameters(factor, position, pull, gradient);
   }
   return total + pull_spike(prior, position, gradient);
 }
