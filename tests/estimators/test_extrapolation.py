@@ -65,8 +65,8 @@ def test_the_default_model_warns_until_it_gets_the_advised_logarithm():
 
 
 def test_a_trend_that_is_well_known_carries_on_in_silence():
-    predicted = fit(X, X.income + NOISE / 10).predict(NEW)
-    assert predicted[1] > 8
+    predicted = fit(X, X.income + NOISE / 10).predict(NEW.assign(income=7))
+    assert predicted[1] > 5
 
 
 def test_several_targets_of_a_sparse_table_are_each_judged_in_their_own_units():

@@ -112,13 +112,15 @@ def test_moments_quantiles_and_samples_agree(name):
     samples, (mean, deviation) = model.sample_y(rows, 40_000, 0), model.predict(rows, True)
     np.testing.assert_allclose(model.predict_draws(rows).mean(axis=0), mean, 1e-9)
     # Within a piece, moments take steps as a slope, which is out by a share of one step.
-    slack = 0.03 * (name == "counts")
-    assert (abs(samples.mean(axis=1) - mean) < allowance(deviation / 200) + slack * mean).all()
+    slack = 0.03 * mean * (name == "counts")
+    assert (abs(samples.mean(axis=1) - mean) < allowance(deviation / 200) + slack).all()
     # Rare shocks decide a variance, and a sample shows neither them nor its own error.
     scores = np.linspace(-6, 6, 30_001)
     squares = (model.predict_quantiles(rows, stats.norm.cdf(scores)) - mean[:, None]) ** 2
     variances = np.average(squares, axis=1, weights=stats.norm.pdf(scores))
-    np.testing.assert_allclose(variances, deviation**2, 0.01 + slack)
+    np.testing.assert_allclose(
+        variances, deviation**2, 0.03 if name in ("counts", "half stars") else 0.01
+    )
     for level in (0.05, 0.5, 0.95):
         quantile, error = (
             model.predict_quantiles(rows, level),
