@@ -59,6 +59,13 @@ def _bounded(factor: Hyperparameters, values: torch.Tensor) -> torch.Tensor:
 
 def _hyperprior(factor: Hyperparameters, x: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
     """Return the multipliers and the log density of their coordinates."""
+    multipliers, log_density = _unbounded_hyperprior(factor, x)
+    return _bounded(factor, multipliers), log_density
+
+
+def _unbounded_hyperprior(
+    factor: Hyperparameters, x: torch.Tensor
+) -> tuple[torch.Tensor, torch.Tensor]:
     if factor.family == "log_normal":
         return torch.exp(factor.first * x), -0.5 * x**2
     if factor.family == "inverse_gamma":
@@ -67,7 +74,7 @@ def _hyperprior(factor: Hyperparameters, x: torch.Tensor) -> tuple[torch.Tensor,
         return torch.exp(x), x - softplus(2 * (x - np.log(factor.first)), threshold=40)
     if factor.family == "damped_square":
         square = (1 + x) ** 2
-        return _bounded(factor, factor.first * square / torch.sqrt(1 + square)), -square / 2
+        return factor.first * square / torch.sqrt(1 + square), -square / 2
     on = (x >= 1).to(x.dtype)
     log_mass = on * np.log(factor.first) + (1 - on) * np.log1p(-factor.first)
     return on, torch.where((x >= 0) & (x < 2), log_mass, -torch.inf)

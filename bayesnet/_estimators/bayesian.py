@@ -11,6 +11,7 @@ from .. import priors
 from .._chains.mixing import measure_mixing
 from .._chains.summary import Summary
 from .._fitted import report
+from .._fitted.extrapolation import moments_of_targets
 from .._fitted.posterior import PosteriorFit
 from .._fitted.predictor import rows_to_keep
 from .._fitted.unseen import Unseen
@@ -107,7 +108,8 @@ class BayesianEstimator(NetworkEstimator):
         mixing = measure_mixing(setup.model, run.draws, kept)
         n_jobs = jobs_for(arguments, setup.model)
         criteria = information_criteria(setup, run.draws, data, shares, n_jobs)
-        fit = PosteriorFit(setup, kept, run, mixing, *criteria, Unseen.of(setup.encoder, data))
+        unseen, moments = Unseen.of(setup.encoder, data), moments_of_targets(setup, data)
+        fit = PosteriorFit(setup, kept, run, mixing, *criteria, unseen, target_moments=moments)
         self._keep(criticize(arguments, fit, task, data, shares, repeats))
         self._fitted.warn_if_poor(arguments.signature)
         return self

@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from .._model.data import Data, measure
+from .._model.likelihoods.quantities import Quantities
 from .._tables.ranges import distances_beyond
 from .predictor import Predictor
+from .setup import Setup
 
 # In standard deviations of y. Nearly all the training values lie within this many of their mean,
 # so a prediction with more doubt says less than they do.
@@ -20,12 +22,17 @@ _MOST_DOUBT = 3
 _MOST_EXAMINED = 100  # rows, which bounds the cost
 
 
-def moments_of_targets(data: Data) -> np.ndarray:
-    """As (2, targets): each one's mean and deviation, or NaN if it is censored or constant."""
+def moments_of_targets(setup: Setup, data: Data) -> np.ndarray | None:
+    """As (2, targets): each quantity's mean and deviation, or NaN if it is censored or constant."""
+    # A fit that an earlier release began has no ranges to tell what lies beyond.
+    if not isinstance(setup.model.likelihoods[0], Quantities) or setup.encoder.ranges is None:
+        return None
     moments = np.full((2, len(data.responses)), np.nan)
     for index, response in enumerate(data.responses):
+        if response.is_censored:
+            continue
         mean, deviation, is_constant = measure(response.y[:, None] * 1.0, response.row_weights)
-        if not (response.is_censored or is_constant[0]):
+        if not is_constant[0]:
             moments[:, index] = mean[0], deviation[0]
     return moments
 

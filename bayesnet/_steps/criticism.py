@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._chains.health import FEWEST_JUDGED_DRAWS
-from .._fitted.extrapolation import moments_of_targets
 from .._fitted.posterior import PosteriorFit
 from .._fitted.setup import Setup
 from .._model.criticism.check import Check
@@ -71,9 +70,6 @@ def criticize(
         if task.predicts_means:
             problems += setup.by_target(_unknown_means(fit, data))
         problems += setup.by_target([check.problems for check in checks])
-    # A fit that an earlier release began has no ranges to tell what lies beyond.
-    if isinstance(model.likelihoods[0], Quantities) and encoder.ranges is not None:
-        fit = replace(fit, target_moments=moments_of_targets(data))
     return replace(
         fit, check=Check(_figures(setup, checks), problems), target_correlation=correlation
     )

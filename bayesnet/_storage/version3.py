@@ -29,9 +29,8 @@ def upgrade_fit(fit: Document) -> Document:
         "n_gaps": np.zeros(len(fit["unseen"]["cells"])),
         "common": None,
     }
-    added = {"noise_correlation": fit["correlation"], "unseen": unseen}
+    added = {"noise_correlation": fit["correlation"], "unseen": unseen, "target_moments": None}
     added |= {"calibrations": [fit["calibration"]], "target_correlation": None}
-    added |= {"target_moments": None}
     return upgrade_setup(fit) | added | {"run": upgrade_run(fit["run"])}
 
 

@@ -175,7 +175,9 @@ def test_far_values_draw_one_warning_that_names_their_columns():
     table = pd.DataFrame({"kilos": 70 + 10 * X[:200, 0], "age": 50 + 30 * SHARES[:200]})
     table["rare"] = np.arange(200) == 0
     model = regressor().fit(table * 1.0, NOISE[:200])
-    model.predict_interval(pd.DataFrame({"kilos": [20, 160], "age": [18, 105], "rare": [0, 16]}))
+    modest = pd.DataFrame({"kilos": [20, 160], "age": [18, 105], "rare": [0, 1]})
+    model.predict(modest)
+    model.predict_interval(modest.assign(rare=16))  # A mean may be a guess there, but not far.
     for each in (model, model.compact()):
         with pytest.warns(UserWarning, match="'kilos' has 70000, .*'age' has -999") as caught:
             each.predict(pd.DataFrame({"kilos": [70, 70_000], "age": [-999, 60], "rare": 0}))
@@ -186,7 +188,7 @@ def test_a_few_values_say_little_of_how_far_a_column_goes():
     rows = X[:200, :2].copy()
     rows[:, 1] = np.append([1.2, 1.4, 1.4], np.full(197, np.nan))
     model = regressor().fit(rows, NOISE[:200])
-    model.predict_interval([[0, 1.8], [0, 0.8]])
+    model.predict([[0, 1.8], [0, 0.8]])
     with pytest.warns(UserWarning, match="has 999"):
         model.predict([[0, 999]])
 
