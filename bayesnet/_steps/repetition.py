@@ -115,6 +115,9 @@ def _copies_by_heart(fit: PosteriorFit, repeats: Repeats) -> str:
     share = np.average(repeats.beyond_chance(), weights=repeats.counts)
     # LOO leaves out one copy at a time, so the others hide that much of what the fit has learned.
     factor = repeats.counts.sum() / repeats.n_sets
+    # A fit of little noise spends many parameters with or without a handful of copies.
+    if factor < 1 + LEAST_REPEATED:
+        return ""
     if not (finding := _by_heart(fit, share, repeats.n_sets, factor)):
         return ""
     return (

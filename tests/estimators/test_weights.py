@@ -101,6 +101,16 @@ def test_a_fit_that_learns_its_doubled_rows_by_heart_says_so():
     assert any("learned it by heart" in str(each.message) for each in caught)
 
 
+def test_a_handful_of_copies_is_not_blamed_for_the_parameters_that_a_clear_signal_takes():
+    rng = np.random.default_rng(0)
+    X, rows = rng.normal(size=(100, 10)), np.arange(103) % 100
+    y = X[:, 0] + np.sin(2 * X[:, 1]) + X[:, 1] * X[:, 2] / 2 + 0.1 * rng.normal(size=100)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model = BayesianMLPRegressor(n_draws=100, random_state=0).fit(X[rows], y[rows])
+    assert model._fitted.loo.effective_parameters > 50  # which is half a parameter for each row
+    assert not any("by heart" in str(each.message) for each in caught)
+
+
 NOISY = {
     "classes": lambda rng, signal: rng.logistic(signal) > 0,
     "ratings": lambda rng, signal: rng.normal(3 + signal).round().clip(1, 5),
