@@ -12,7 +12,7 @@ from .basis import Basis
 from .bulk import MOST_LEVELS, Bulk, sample_rows
 from .coding import Coding
 from .data import Data
-from .jumps import Column, find_jumps, less_logistic, nearest_places, signals_of
+from .jumps import Column, jumps_overall_and_in_groups, nearest_places
 from .sets import Sets
 from .waves import knots_for_waves, waves_at
 
@@ -215,15 +215,18 @@ def _find_jumps(
     inputs: dict[int, _Input], data: Data, sets: Sets | None, n_bins: int, is_regression: bool
 ) -> list[list[int]]:
     """It takes more rows to tell a jump from a curve than to describe a column."""
+    if not inputs:
+        return []
     rows = sample_rows(data.row_weights, len(data.coding.counts), MOST_VALUES)
     places = nearest_places({cell: each.bulk.values for cell, each in inputs.items()}, data, rows)
-    weights = data.row_weights[rows]
     columns = [_as_column(inputs[cell], own, n_bins) for cell, own in places.items()]
-    signals = np.hstack([signals_of(each.take(rows), is_regression) for each in data.responses])
-    if not is_regression:
-        signals = less_logistic(columns, signals, weights)
-    return find_jumps(
-        columns, signals, weights, None if sets is None else sets.find_all(data)[rows]
+    return jumps_overall_and_in_groups(
+        columns,
+        (data.values[rows, cell] for cell in range(data.values.shape[1]) if cell not in inputs),
+        [each.take(rows) for each in data.responses],
+        is_regression,
+        data.row_weights[rows],
+        None if sets is None else sets.find_all(data)[rows],
     )
 
 

@@ -4,10 +4,12 @@ A curve crosses a jump as a ramp that is a whole bin wide, and more rows do not 
 found here is offered to the model as a 0/1 feature, whose scale is learned.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from .._memory import chunks
@@ -29,6 +31,69 @@ class Column:
     def totals(self, by_row: np.ndarray) -> np.ndarray:
         count = len(self.lines)
         return np.column_stack([np.bincount(self.places, each, count) for each in by_row.T])
+
+    def within(self, rows: np.ndarray, jumps: list[int]) -> "Column":
+        """For a further search in some of the rows, which is not to find these jumps again."""
+        steps = np.arange(len(self.lines))[:, None] > np.array(jumps, int)
+        return replace(self, places=self.places[rows], lines=np.hstack([self.lines, steps]))
+
+
+def jumps_overall_and_in_groups(
+    columns: list[Column],
+    discrete: Iterable[np.ndarray],
+    responses: Sequence[Response],
+    is_regression: bool,
+    weights: np.ndarray,
+    sets: np.ndarray | None,
+) -> list[list[int]]:
+    """For each column, the places of the values after which y jumps, in all rows or in a group.
+
+    A rule may hold for one kind of row only, and be lost among the others. Hidden units then make
+    the jump, in each chain in another way. A column that changes how another acts mostly acts
+    itself too (Hamada and Wu 1992), so the groups are the sides of the strongest `discrete` level.
+    """
+
+    def signals_in(rows: np.ndarray) -> np.ndarray:
+        return np.hstack([signals_of(each.take(rows), is_regression) for each in responses])
+
+    def search(own: list[Column], rows: np.ndarray) -> list[list[int]]:
+        signals = signals_in(rows)
+        if not is_regression:
+            signals = less_logistic(own, signals, weights[rows])
+        return find_jumps(own, signals, weights[rows], None if sets is None else sets[rows])
+
+    every = np.arange(len(weights))
+    found = search(columns, every)
+    for rows in _sides_of_strongest_level(discrete, signals_in(every), weights):
+        own = [column.within(rows, known) for column, known in zip(columns, found, strict=True)]
+        found = [known + new for known, new in zip(found, search(own, rows), strict=True)]
+    return found
+
+
+def _sides_of_strongest_level(
+    discrete: Iterable[np.ndarray], signals: np.ndarray, weights: np.ndarray
+) -> list[np.ndarray]:
+    """The rows that have the value which best explains a signal, and the others; or no rows."""
+    residuals = signals - np.average(signals, axis=0, weights=weights)
+    scores = residuals / np.sqrt(np.average(residuals**2, axis=0, weights=weights) + 1e-12)
+    best, has_level, n_tried = 0.0, np.zeros(len(weights), bool), 0
+    for values in discrete:
+        levels = pd.factorize(values, sort=True, use_na_sentinel=False)[0]
+        if levels.any():
+            counts = np.bincount(levels, weights)
+            sums = np.array([np.bincount(levels, weights * each) for each in scores.T])
+            gains = (sums**2).max(axis=0) / (counts * (1 - counts / counts.sum()) + 1e-12)
+            n_tried += sums.size
+            if gains.max() > best:
+                best, has_level = gains.max(), levels == gains.argmax()
+    if best <= _most_by_chance(n_tried):
+        return []
+    return [np.flatnonzero(has_level), np.flatnonzero(~has_level)]
+
+
+def _most_by_chance(n_scores: int) -> float:
+    """Chance seldom takes the largest of so many squared normal scores this far."""
+    return 2 * np.log(1 + n_scores)
 
 
 def nearest_places(
@@ -93,8 +158,7 @@ def find_jumps(
     numbers the rows that belong together, if any do.
     """
     residuals = signals - np.average(signals, axis=0, weights=weights)
-    # Chance seldom takes the largest of n squared normal scores this far.
-    least = 2 * np.log(1 + signals.shape[1] * sum(len(column.lines) for column in columns))
+    least = _most_by_chance(signals.shape[1] * sum(len(column.lines) for column in columns))
     searches = [_Search(column, weights, sets, least) for column in columns]
     cleared, jumps = [], []
     for search in searches:  # The first pass only clears the way.

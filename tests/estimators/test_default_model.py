@@ -167,6 +167,16 @@ def test_jumps_are_sought_in_more_rows_than_describe_the_columns(monkeypatch):
     assert "tail_0" in classifier(n_warmup=2, n_draws=2).fit(X, y).draws_
 
 
+@pytest.mark.parametrize("dtype", [bool, "category"])
+def test_a_jump_is_sought_within_a_category_or_a_flag(dtype):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"load": rng.uniform(size=600), "is_old": rng.random(600) < 0.15})
+    y = X["is_old"] * (6 + 6 * (X["load"] > 0.4)) + rng.normal(size=600)
+    model = regressor(n_warmup=2, n_draws=2)
+    assert "tail_0" in model.fit(X.astype({"is_old": dtype}), y).draws_
+    assert "tail_0" not in model.fit(X[["load"]], y).draws_
+
+
 def test_a_column_that_is_out_is_out_of_every_part():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"kind": rng.choice(list("abc"), 80), "idle": rng.lognormal(0, 2, 80)})

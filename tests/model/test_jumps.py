@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from bayesnet._model.jumps import Column, find_jumps, less_logistic, signals_of
+from bayesnet._model.jumps import Column, jumps_overall_and_in_groups
 from bayesnet._model.response import Response
 
 N = 3000
@@ -12,12 +13,11 @@ X, NOISE, PLACES = np.linspace(-1, 1, N), RNG.normal(size=N), np.arange(N)
 LINE = Column(PLACES, X[:, None], (6 * X[:, None] - np.arange(-6, 6)).clip(0, 1))
 
 
-def jumps(y, is_regression=True, weights=None, sets=None, column=LINE):
+def jumps(y, is_regression=True, weights=None, sets=None, column=LINE, discrete=()):
     weights = np.ones(len(y)) if weights is None else weights
-    signals = signals_of(Response.of(y, weights), is_regression)
-    if not is_regression:
-        signals = less_logistic([column], signals, weights)
-    return sorted(find_jumps([column], signals, weights, sets)[0])
+    responses = [Response.of(y, weights)]
+    found = jumps_overall_and_in_groups([column], discrete, responses, is_regression, weights, sets)
+    return sorted(found[0])
 
 
 def test_two_jumps_are_placed_within_a_few_rows():
@@ -60,3 +60,43 @@ def test_a_whole_weight_is_that_many_copies():
     y, weights = (PLACES > 700) + NOISE, 1 + PLACES % 3
     copies = Column(PLACES.repeat(weights), LINE.lines, LINE.ramps)
     assert jumps(y, weights=1.0 * weights) == jumps(y.repeat(weights), column=copies) != []
+
+
+# A group needs some hundreds of rows, or else a curve follows its jump as well.
+KINDS = RNG.choice([0, 1, 2, np.nan], N, p=[0.4, 0.2, 0.2, 0.2])
+COLUMNS = [PLACES % 2, KINDS, np.zeros(N)]
+
+
+@pytest.mark.parametrize("group", [KINDS == 2, np.isnan(KINDS)], ids=["a level", "gaps"])
+def test_a_jump_that_only_one_group_makes_is_found(group):
+    y = group * (5 + 4 * (PLACES > 1125)) + NOISE
+    assert jumps(y) == []
+    assert np.abs(np.subtract(jumps(y, discrete=COLUMNS), 1125)).min() <= 60
+
+
+def test_jumps_of_a_class_that_cancel_over_the_groups_are_found():
+    group = PLACES % 2
+    labels = stats.norm.cdf(NOISE) < 0.2 + 0.3 * group + 0.3 * (group == (PLACES > 1125))
+    assert jumps(labels, False) == []
+    assert np.abs(np.subtract(jumps(labels, False, discrete=COLUMNS), 1125)).min() <= 60
+
+
+def test_a_jump_that_all_groups_make_is_offered_once():
+    y = 2 * (KINDS == 0) + (PLACES > 1125) + NOISE
+    assert jumps(y, discrete=COLUMNS) == jumps(y) != []
+
+
+@pytest.mark.parametrize(
+    "y",
+    [(KINDS == 0) * (3 + 2 * X) + NOISE, KINDS == 0, (KINDS == 0) & (NOISE > 0)],
+    ids=["slopes differ", "both groups have one class", "one has"],
+)
+def test_groups_that_differ_smoothly_have_none(y):
+    assert jumps(y, y.dtype != bool, discrete=COLUMNS) == []
+
+
+def test_a_whole_weight_is_that_many_copies_in_groups_too():
+    y, weights = (KINDS == 2) * (5 + 4 * (PLACES > 1125)) + NOISE, 1 + PLACES % 3
+    copies = Column(PLACES.repeat(weights), LINE.lines, LINE.ramps)
+    expected = jumps(y.repeat(weights), column=copies, discrete=[KINDS.repeat(weights)])
+    assert jumps(y, weights=1.0 * weights, discrete=[KINDS]) == expected != []
