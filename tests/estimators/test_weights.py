@@ -111,6 +111,17 @@ def test_a_handful_of_copies_is_not_blamed_for_the_parameters_that_a_clear_signa
     assert not any("by heart" in str(each.message) for each in caught)
 
 
+@pytest.mark.parametrize("weight", [1e7, 1e9, 1e12])
+def test_weights_that_add_up_to_a_population_give_a_fit_and_advice(weight):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 2))
+    y = np.exp(X[:, 0] + 0.3 * rng.normal(size=300))
+    model = BayesianMLPRegressor(n_chains=1, n_warmup=20, n_draws=10, random_state=0)
+    with pytest.warns(MisfitWarning, match="divide the weights by their sum"):
+        model.fit(X, y, np.full(300, weight))
+    assert np.isfinite(model.predict(X)).all()
+
+
 NOISY = {
     "classes": lambda rng, signal: rng.logistic(signal) > 0,
     "ratings": lambda rng, signal: rng.normal(3 + signal).round().clip(1, 5),

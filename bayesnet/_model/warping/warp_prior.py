@@ -187,6 +187,8 @@ def _normalized(pieces: Pieces, rows: Occupancy, base: np.ndarray, root: np.ndar
     information = relative.T @ (counts * is_measured[:, None] * relative)
     information += moves.T @ (counts * moves) / _GUESSED_NOISE**2
     curvatures, axes = np.linalg.eigh(coarse(information + np.diag(1 + 1e-3 * order)))
+    # The prior alone gives one. Beside the counts of a whole population, rounding can lose it.
+    curvatures = np.maximum(curvatures, 1)
     axes *= np.sign(np.linspace(1, 2, len(order)) ** np.pi @ axes)
     base, design, sizing, centering = map(coarse, (base, root @ axes[:, ::-1], sizing, centering))
     return Warp(
