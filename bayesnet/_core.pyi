@@ -84,6 +84,7 @@ def adam(
     square_gain: float,
     most_slot_rate: float,
     slot_square_gain: float,
+    n_past_steps: float,
     seed: int,
 ) -> tuple[np.ndarray, float]: ...
 def leapfrog(

@@ -13,7 +13,8 @@ from ._base import Context, Sampler, Statistics
 from ._chain import Chain
 
 _MEAN_GAIN, _SQUARE_GAIN = 0.4, 0.01  # of Adam's two averages
-# For the weights of a rare category, which move only when a batch holds it.
+# For the weights of a rare category, which move only when a batch holds it. The gain is that
+# of its first visit.
 _MOST_SLOT_RATE, _SLOT_SQUARE_GAIN = 0.25, 0.1
 # Steps in an iteration on a noisy table of this many rows, and the power by which they grow.
 _USUAL_STEPS, _USUAL_ROWS, _GROWTH = 18, 20_000, 0.35
@@ -115,11 +116,12 @@ class AdamLangevin(Sampler):
         # A scale that follows the position would widen the draws, so after warm-up it settles.
         n_settled = max(chain.iteration - context.warmup.length, 0) * memory["n_steps"]
         square_gain = 1 / (1 / _SQUARE_GAIN + n_settled)
+        n_past_steps = chain.iteration * memory["n_steps"]
         state, log_density = _core.adam(
             *(context.density, target.narrowing, np.vstack([chain.position, memory["averages"]])),
             self._next_batches(chain, target.dealing.batches_for(chain.index), memory["n_steps"]),
             *(chain.step_size, _MEAN_GAIN, square_gain),
-            *(_MOST_SLOT_RATE, _SLOT_SQUARE_GAIN, chain.seed()),
+            *(_MOST_SLOT_RATE, _SLOT_SQUARE_GAIN, n_past_steps, chain.seed()),
         )
         if is_stable := bool(np.isfinite(log_density) and np.isfinite(state).all()):
             chain.position, memory["averages"] = state[0].copy(), state[1:]

@@ -112,6 +112,17 @@ def test_small_steps_sample_a_conjugate_posterior():
     assert_moments(draws, covariance @ X[:60].T @ y[:60], covariance)
 
 
+def test_intercepts_that_move_only_with_their_batches_are_no_wider_than_their_prior():
+    # The sets share nothing, so the rows hardly inform the intercepts. If those were drawn too
+    # wide, their learned scale would be too small by as much, and new sets' intervals too narrow.
+    sets = np.arange(6000) % 1200
+    model = BayesianMLPRegressor(random_state=0).fit(X[sets], MEAN[sets] + NOISE[:6000])
+    scales = model._fitted.setup.model.set_scales(model._fitted.run.draws)[:, 0]
+    standardized = model.draws_["intercepts_0"].reshape(-1, 1200) / scales
+    # Even one draw of each of four chains would leave a standard error of only 0.01.
+    assert np.sqrt(np.mean(standardized**2)) == pytest.approx(1, abs=0.05)
+
+
 def with_many_categories(n_rows, count):
     codes = np.arange(n_rows) % count
     effects = np.random.default_rng(1).normal(size=count)[codes]
@@ -130,7 +141,7 @@ def test_slots_give_the_gradient_of_the_whole_model():
     assert narrowing.model.layout.dimension < 0.6 * whole.dimension
     state = np.vstack([position, 0 * position, 0 * position])
     # With a gain of one, Adam's mean is the gradient.
-    found = _core.adam(batched.density(), narrowing, state, [2], 1e-12, 1, 1, 1, 1, 0)[0][1]
+    found = _core.adam(batched.density(), narrowing, state, [2], 1e-12, 1, 1, 1, 1, 0, 0)[0][1]
     expected = whole.density()(position, batched.dealing.order[200:300])[1]
     (slots,), shares = narrowing.columns, np.ones(whole.dimension)
     is_there = np.isin(np.arange(300), slots.categories[2])
@@ -150,7 +161,9 @@ def test_a_pass_over_the_batches_adds_up_to_the_whole_posterior():
         np.vstack([position, 0 * position, 0 * position]),
         range(batched.dealing.n_batches),
     )
-    found = _core.adam(batched.density(), batched.narrowing, state, batches, 1e-30, 1, 1, 1, 1, 0)
+    found = _core.adam(
+        batched.density(), batched.narrowing, state, batches, 1e-30, 1, 1, 1, 1, 0, 0
+    )
     assert found[1] == pytest.approx(whole.density()(position)[0], rel=1e-9)
 
 

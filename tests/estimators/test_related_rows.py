@@ -189,7 +189,9 @@ def test_slots_give_the_gradient_of_all_the_intercepts():
     position = 0.3 * np.random.default_rng(1).normal(size=whole.dimension)
     state = np.vstack([position, 0 * position, 0 * position])
     # With a gain of one, Adam's mean is the gradient.
-    found = _core.adam(batched.density(), batched.narrowing, state, [2], 1e-12, 1, 1, 1, 1, 0)[0][1]
+    found = _core.adam(batched.density(), batched.narrowing, state, [2], 1e-12, 1, 1, 1, 1, 0, 0)[
+        0
+    ][1]
     expected = whole.density()(position, batched.dealing.order[200:300])[1]
     (slots,), shares = batched.narrowing.columns, np.ones(whole.dimension)
     shares[whole.layout.block("intercepts_0").span] = slots.shares * np.isin(

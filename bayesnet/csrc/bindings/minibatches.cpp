@@ -41,7 +41,8 @@ Slots to_slots(const py::handle& column, Index last_batch, Index full_size, Inde
 template <class T>
 py::tuple adam(Density<T>& density, const py::object& narrowing, const Array<T>& state,
                const py::object& order, double rate, double mean_gain, double square_gain,
-               double most_slot_rate, double slot_square_gain, std::uint64_t seed) {
+               double most_slot_rate, double slot_square_gain, double n_past_steps,
+               std::uint64_t seed) {
   require(state.ndim() == 2 && state.shape(0) == 3, "state must have three rows.");
   const Index size = state.shape(1);
   const std::vector<Index> batches = to_vector<Index>(order);
@@ -53,7 +54,8 @@ py::tuple adam(Density<T>& density, const py::object& narrowing, const Array<T>&
                         mean_gain,
                         square_gain,
                         most_slot_rate,
-                        slot_square_gain};
+                        slot_square_gain,
+                        n_past_steps};
   const Index last = *std::max_element(batches.begin(), batches.end());
   for (const py::handle column : narrowing.attr("columns")) {
     settings.columns.push_back(to_slots(column, last, size, density.dimension));
@@ -72,7 +74,7 @@ template <class T>
 void bind(py::module_& module) {
   module.def("adam", adam<T>, "density"_a.none(false), "narrowing"_a, "state"_a, "order"_a,
              "rate"_a, "mean_gain"_a, "square_gain"_a, "most_slot_rate"_a, "slot_square_gain"_a,
-             "seed"_a);
+             "n_past_steps"_a, "seed"_a);
 }
 
 }  // namespace

@@ -29,6 +29,7 @@ struct AdamSettings {
   std::vector<Slots> columns;
   double rate, mean_gain, square_gain;
   double most_slot_rate, slot_square_gain;
+  double n_past_steps;  // of this chain
 };
 
 template <class T>
@@ -54,7 +55,10 @@ double adam_steps(Density<T>& density, const AdamSettings& settings,
         // It makes up for the steps that it sat out, and has no momentum to carry over them.
         const double share = column.shares[category];
         const double rate = std::min(settings.rate / share, settings.most_slot_rate);
-        const AdamStep<T> own{T(rate), 1, T(settings.slot_square_gain), T(share)};
+        // Its average settles as its visits add up. One that followed the position would shorten
+        // the steps far out, and so widen the draws, and their learned scale would shrink to match.
+        const double gain = 1 / (1 / settings.slot_square_gain + share * settings.n_past_steps);
+        const AdamStep<T> own{T(rate), 1, T(gain), T(share)};
         for (const auto& [full, narrow, size] : column.lines) {
           visit(Stretch{full + category * size, narrow + slot * size, size}, own);
         }
