@@ -18,6 +18,9 @@ from .data import Data, repeats_of
 from .response import Response
 
 _MOST_JUMPS, _MOST_CLASSES = 3, 8  # in a column; and the commonest classes, which are looked at
+# Few jumps hold for one group only, so false ones would outnumber them unless chance gave those
+# this many times less often than in all the rows.
+_RARITY_IN_GROUPS = 20
 
 
 @dataclass
@@ -54,19 +57,21 @@ def jumps_overall_and_in_groups(
     """
 
     def signals_in(rows: np.ndarray) -> np.ndarray:
-        return np.hstack([signals_of(each.take(rows), is_regression) for each in responses])
+        return np.hstack([_signals_of(each.take(rows), is_regression) for each in responses])
 
-    def search(own: list[Column], rows: np.ndarray) -> list[list[int]]:
+    def search(own: list[Column], rows: np.ndarray, rarity: float) -> list[list[int]]:
         signals = signals_in(rows)
         if not is_regression:
-            signals = less_logistic(own, signals, weights[rows])
-        return find_jumps(own, signals, weights[rows], None if sets is None else sets[rows])
+            signals = _less_logistic(own, signals, weights[rows])
+        least = _most_by_chance(rarity * signals.shape[1] * sum(len(each.lines) for each in own))
+        return _find_jumps(own, signals, weights[rows], None if sets is None else sets[rows], least)
 
     every = np.arange(len(weights))
-    found = search(columns, every)
+    found = search(columns, every, 1)
     for rows in _sides_of_strongest_level(discrete, signals_in(every), weights):
         own = [column.within(rows, known) for column, known in zip(columns, found, strict=True)]
-        found = [known + new for known, new in zip(found, search(own, rows), strict=True)]
+        more = search(own, rows, _RARITY_IN_GROUPS)
+        found = [known + new for known, new in zip(found, more, strict=True)]
     return found
 
 
@@ -91,7 +96,7 @@ def _sides_of_strongest_level(
     return [np.flatnonzero(has_level), np.flatnonzero(~has_level)]
 
 
-def _most_by_chance(n_scores: int) -> float:
+def _most_by_chance(n_scores: float) -> float:
     """Chance seldom takes the largest of so many squared normal scores this far."""
     return 2 * np.log(1 + n_scores)
 
@@ -109,7 +114,7 @@ def nearest_places(
     return places
 
 
-def signals_of(response: Response, is_regression: bool) -> np.ndarray:
+def _signals_of(response: Response, is_regression: bool) -> np.ndarray:
     """As (rows, signals): the ranks of y, or a 0/1 value for each class, or for one of two.
 
     A row in which y was not measured gets their mean.
@@ -129,7 +134,7 @@ def signals_of(response: Response, is_regression: bool) -> np.ndarray:
     return np.where(weights[:, None] > 0, signals, np.average(signals, axis=0, weights=weights))
 
 
-def less_logistic(columns: list[Column], labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _less_logistic(columns: list[Column], labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """0/1 signals, less a logistic curve, whose steep middle would otherwise pass for a jump."""
     left = labels - np.average(labels, axis=0, weights=weights)
     for column in columns:
@@ -149,16 +154,19 @@ def less_logistic(columns: list[Column], labels: np.ndarray, weights: np.ndarray
     return left
 
 
-def find_jumps(
-    columns: list[Column], signals: np.ndarray, weights: np.ndarray, sets: np.ndarray | None
+def _find_jumps(
+    columns: list[Column],
+    signals: np.ndarray,
+    weights: np.ndarray,
+    sets: np.ndarray | None,
+    least: float,
 ) -> list[list[int]]:
-    """For each column, the places of the values after which y jumps by more than chance explains.
+    """For each column, the places of the values after which a jump's squared score tops `least`.
 
     They are sought in what an additive model of the other columns leaves unexplained. `sets`
     numbers the rows that belong together, if any do.
     """
     residuals = signals - np.average(signals, axis=0, weights=weights)
-    least = _most_by_chance(signals.shape[1] * sum(len(column.lines) for column in columns))
     searches = [_Search(column, weights, sets, least) for column in columns]
     cleared, jumps = [], []
     for search in searches:  # The first pass only clears the way.

@@ -76,7 +76,7 @@ def test_a_jump_that_only_one_group_makes_is_found(group):
 
 def test_jumps_of_a_class_that_cancel_over_the_groups_are_found():
     group = PLACES % 2
-    labels = stats.norm.cdf(NOISE) < 0.2 + 0.3 * group + 0.3 * (group == (PLACES > 1125))
+    labels = stats.norm.cdf(NOISE) < 0.1 + 0.3 * group + 0.5 * (group == (PLACES > 1125))
     assert jumps(labels, False) == []
     assert np.abs(np.subtract(jumps(labels, False, discrete=COLUMNS), 1125)).min() <= 60
 
