@@ -14,6 +14,7 @@ from .._model.data import Data
 from .._model.likelihoods import Likelihood
 from .._model.likelihoods.quantities import Quantities
 from .._model.repeats import Repeats
+from .._model.sets import fewest_in_populous
 from .architecture import Architecture
 from .arguments import Arguments
 from .contradictions import contradictions
@@ -125,7 +126,9 @@ def _together(setup: Setup, data: Data, repeats: Repeats) -> np.ndarray:
         return setup.one_valued.sets.find_all(data)
     if setup.model.network.sets:
         return np.full(len(data), -1)
-    return np.where(repeats.beyond_chance(), repeats.groups, -1)
+    # A common row will come again. As one unit it would leave the check next to no evidence.
+    is_rare = repeats.sizes < fewest_in_populous(repeats.counts.sum())
+    return np.where(repeats.beyond_chance() & is_rare, repeats.groups, -1)
 
 
 def _can_tell(fit: PosteriorFit, left_out: LeftOut) -> bool:

@@ -134,6 +134,15 @@ def test_a_wrong_model_is_named(y, settings, complaint):
     assert pickle.loads(pickle.dumps(model.compact())).summary().verdict == model.summary().verdict
 
 
+@pytest.mark.parametrize("has_one_y", [False, True])
+def test_a_common_row_does_not_hide_a_wrong_model(has_one_y):
+    is_common = np.arange(800) % 4 == 0
+    rows = X[:800] * ~is_common[:, None]
+    y = (SIGNAL + NOISE)[:800] * ~is_common + NOISE[:800] * is_common * (not has_one_y)
+    with pytest.warns(MisfitWarning, match="90% intervals hold only"):
+        regressor(**BUDGET, noise_scale=0.5).fit(rows, y)
+
+
 @cache
 def of_sites():
     """The sites' effects are normal scores times three, so their spread is known."""
