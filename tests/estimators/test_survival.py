@@ -1,6 +1,7 @@
 """Censored targets, against quadrature, closed forms and scikit-survival."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -104,6 +105,23 @@ def test_a_mean_that_a_hidden_tail_decides_draws_a_warning():
     y = top_coded(rng.lognormal(X[:, 0] / 2))
     with pytest.warns(MisfitWarning, match="beyond their limits"):
         BayesianMLPRegressor(random_state=0).fit(X, y)
+
+
+@pytest.mark.parametrize("side", [1, -1], ids=["right", "left"])
+def test_outliers_keep_their_shocks_unless_censoring_hides_a_tail(side):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 1))
+    y = 2 * X[:, 0] + rng.normal(size=600) * np.where(rng.random(600) < 0.15, 2, 0.3)
+
+    def shock_chance(limits):
+        ends = side * np.where(y > limits, [limits, np.full(600, np.inf)], y)
+        model = regressor(likelihood="learned", n_warmup=100, n_draws=100)
+        return model.fit(X, censored(*np.sort(ends, axis=0))).draws_["shock_chance"].mean()
+
+    # A third of the rows have a limit, so the others show the whole tail.
+    assert 0.05 < shock_chance(np.where(np.arange(600) % 3, np.inf, rng.permutation(y))) < 0.3
+    with warnings.catch_warnings(action="ignore", category=MisfitWarning):
+        assert shock_chance(np.full(600, np.quantile(y, 0.9))) < 1e-9
 
 
 def test_late_entries_do_not_bias_the_curve():

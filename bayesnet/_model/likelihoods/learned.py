@@ -51,6 +51,8 @@ _MOST_CHANCE = 0.5  # of a shock
 # In log odds. Where rows lie beyond all the values, a shock and the warp are two ways to put them
 # there, and chains cannot agree on which.
 _NO_SHOCKS = -40.0
+# Of the rows, that may lie there while shocks stay. It is the prior's usual chance of a shock.
+_MOST_HIDDEN = 0.02
 _SHOCK_SCALE_SPREAD = 1.2
 # Of the first e-fold beyond a shock's usual scale. If that is cheap, a network threads most rows
 # and calls the rest shocked, which gains up to 0.04 a row, and its chains cannot agree on which.
@@ -120,7 +122,7 @@ class Learned(Quantities):
             shape = Shape.of_exact(tally, Response.of(y, weights), options.inputs)
         least, kind = _least_noise(shape, options.varies), _measure(shape, response.is_censored)
         fitted = cls(*shape[:2], np.array(strays), mean, deviation, options.varies, least, kind)
-        if shape.has_hidden_end:
+        if shape.hidden_share > _MOST_HIDDEN:
             fitted = replace(fitted, shock_log_odds=_NO_SHOCKS)
         price = np.clip(_SHOCK_PRICE_A_ROW * weights.sum(), *_SHOCK_PRICES)
         return replace(fitted, shock_reach=float(1 / (2 * price * _SHOCK_SCALE_SPREAD**2)))

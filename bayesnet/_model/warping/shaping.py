@@ -26,7 +26,7 @@ class Shape(NamedTuple):
     tally: Tally  # Its repeats are those of exact values.
     is_tie: np.ndarray
     rows: Occupancy
-    has_hidden_end: bool = False  # whether censored rows may lie beyond all the values
+    hidden_share: float = 0.0  # of the rows, that censoring seems to hide beyond all the values
 
     @classmethod
     def of_exact(cls, tally: Tally, response: Response, inputs: np.ndarray) -> Self:
@@ -57,7 +57,10 @@ class Shape(NamedTuple):
         known = np.bincount(last, repeats_of(counted.row_weights) / spans**2, len(pieces))
         rows = Occupancy.of(pieces, tally).with_masses(masses, known)
         warp = warp_for(pieces, tally, rows, hidden, predicts_means)
-        return cls(pieces, warp, replace(tally, repeats=repeats), is_tie, rows, any(hidden.beyond))
+        middles = pieces.edges[:-1] + pieces.widths / 2
+        is_beyond = np.array([middles < tally.values[0], middles > tally.values[-1]])
+        share = float(np.array(hidden.beyond) @ (is_beyond @ masses))
+        return cls(pieces, warp, replace(tally, repeats=repeats), is_tie, rows, share)
 
 
 def places_of(pieces: Pieces, response: Response) -> np.ndarray:
