@@ -30,8 +30,9 @@ def _units_alike(fit: PosteriorFit, data: Data, repeats: Repeats) -> str:
         sizes = np.bincount(sets.find_all(data).clip(0), repeats.counts)
         n_units = sizes / (size := unit_size(sizes))
         # A set's intercept is the mean of its units', so theirs are larger.
-        share_noise = growth * np.sqrt(n_units.mean()) > 1
-        if size > 1 and share_noise and _inherited_noise(n_units) > _INHERITED:
+        of_units, inherited = growth * np.sqrt(n_units.mean()), _inherited_noise(n_units)
+        is_material = inherited > _INHERITED and of_units * np.sqrt(inherited) > _SHIFTED
+        if size > 1 and of_units > 1 and is_material:
             names = encoder.names_of(sets.cells)
             return (
                 f"the rows come in groups of {size} that agree in {', '.join(names)} and share "

@@ -14,7 +14,7 @@ from bayesnet import BayesianMLPClassifier, BayesianMLPRegressor, MisfitWarning,
 from bayesnet._densities.batched import BatchedPosterior
 from bayesnet._densities.posterior import NativePosterior
 from bayesnet._model.grouping import unit_size
-from bayesnet._steps.intercepts import _inherited_noise
+from bayesnet._steps.intercepts import _inherited_noise, have_grown
 from bayesnet.priors import Tabular
 from bayesnet.samplers import AdamLangevin
 
@@ -140,6 +140,14 @@ def test_customers_that_cannot_be_told_apart_draw_a_warning():
     X, signal, hidden, noise = customers(150, 6)
     with pytest.warns(MisfitWarning, match="groups of 6 that agree in x0, x1, x2"):
         regressor(**BUDGET).fit(X.round().clip(-2, 2), signal + hidden + 0.4 * noise)
+
+
+def test_a_few_customers_alike_who_share_little_noise_draw_none():
+    X, _, hidden, noise = customers(200, 6)
+    X[:18, :3] = X[18:36, :3]  # Three pairs, so 3% of new customers would be taken for another.
+    with warnings.catch_warnings(action="error", category=MisfitWarning):
+        model = regressor(**BUDGET).fit(X, X[:, 0] + 0.4 * hidden + 0.8 * noise)
+    assert have_grown(model._fitted).all()
 
 
 def test_a_new_customer_inherits_much_from_one_twin_and_little_from_many():
