@@ -124,6 +124,17 @@ def test_outliers_keep_their_shocks_unless_censoring_hides_a_tail(side):
         assert shock_chance(np.full(600, np.quantile(y, 0.9))) < 1e-9
 
 
+def test_mixing_is_judged_by_a_predicted_chance_which_includes_the_shocks():
+    y = censored(TIMES, np.where(np.arange(N) == TIMES.argmin(), np.inf, TIMES))
+    fit = (model := survival(calibrate=False).fit(X, y))._fitted
+    assert model.draws_["shock_chance"].min() > 1e-9
+    typical = fit.setup.model.likelihood.censoring.typical_time
+    scores = fit.setup.model.monitored(fit.kept, fit.run.draws)
+    rows = fit.kept.sample(scores.shape[-1])
+    chances = model.predict_survival_draws(X[rows], [typical])[..., 0]
+    np.testing.assert_allclose(stats.norm.cdf(scores).reshape(chances.shape), chances, atol=1e-4)
+
+
 def test_late_entries_do_not_bias_the_curve():
     rng = np.random.default_rng(2)
     times, entry = rng.exponential(size=1500), rng.uniform(0, 1.5, 1500)

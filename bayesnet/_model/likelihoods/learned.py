@@ -367,7 +367,7 @@ class Learned(Quantities):
             return warped.scaled_means().T
         # A mean would rest on a tail that keeps its prior, and so would always seem to mix.
         typical = self.anchors(self._above(np.array([self.censoring.typical_time])))
-        return (warped.locations - (typical @ warped.levels.T).T) / np.sqrt(warped.noise.variance)
+        return warped.scores_above((typical @ warped.levels.T).T)
 
     def for_prediction(self, chunk: Chunk) -> Chunk:
         chunk = super().for_prediction(chunk)

@@ -112,6 +112,16 @@ class Warped:
             low, high = np.where(share < wanted, [middle, high], [low, middle])
         return self._unwarped(self.locations + (low + high) / 2)
 
+    def scores_above(self, level: np.ndarray) -> np.ndarray:
+        """The normal score of each chance that warped y is above a (draws, 1) level."""
+        noise, margin = self.noise, self.locations - level
+        # The logarithm of the smaller chance keeps its precision.
+        side = np.where(margin > 0, -1, 1)
+        wide = np.sqrt(noise.variance + noise.shock_variance)
+        core = np.log1p(-noise.chance) + special.log_ndtr(side * margin / self._scales)
+        shocked = np.log(noise.chance) + special.log_ndtr(side * (margin + noise.shock_mean) / wide)
+        return side * special.ndtri_exp(np.logaddexp(core, shocked))
+
     def _unwarped(self, values: np.ndarray) -> np.ndarray:
         piece = np.zeros(values.shape, np.int16)  # A narrow type makes the count quick.
         for inner in self.levels.T[1:-1]:
