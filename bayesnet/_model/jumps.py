@@ -63,8 +63,8 @@ def jumps_overall_and_in_groups(
         signals = signals_in(rows)
         if not is_regression:
             signals = _less_logistic(own, signals, weights[rows])
-        least = _most_by_chance(rarity * signals.shape[1] * sum(len(each.lines) for each in own))
-        return _find_jumps(own, signals, weights[rows], None if sets is None else sets[rows], least)
+        own_sets = None if sets is None else sets[rows]
+        return _find_jumps(own, signals, weights[rows], own_sets, rarity)
 
     every = np.arange(len(weights))
     found = search(columns, every, 1)
@@ -159,15 +159,19 @@ def _find_jumps(
     signals: np.ndarray,
     weights: np.ndarray,
     sets: np.ndarray | None,
-    least: float,
+    rarity: float,
 ) -> list[list[int]]:
-    """For each column, the places of the values after which a jump's squared score tops `least`.
+    """For each column, the places of the values after which y jumps by more than chance explains.
 
     They are sought in what an additive model of the other columns leaves unexplained. `sets`
-    numbers the rows that belong together, if any do.
+    numbers the rows that belong together, if any do. `rarity` multiplies the places tried.
     """
     residuals = signals - np.average(signals, axis=0, weights=weights)
-    searches = [_Search(column, weights, sets, least) for column in columns]
+    n_tried = [rarity * signals.shape[1] * len(column.lines) for column in columns]
+    searches = [
+        _Search(column, weights, sets, _most_by_chance(sum(n_tried)), _most_by_chance(n_own))
+        for column, n_own in zip(columns, n_tried, strict=True)
+    ]
     cleared, jumps = [], []
     for search in searches:  # The first pass only clears the way.
         cleared.append(_best_shape(search, residuals, 0).values.astype(np.float32))
@@ -184,7 +188,8 @@ class _Search(NamedTuple):
     column: Column
     weights: np.ndarray
     sets: np.ndarray | None
-    least: float  # the squared score that a jump needs
+    least: float  # the squared score that a jump needs, among those of all the columns
+    least_in_column: float  # the same, among this column's alone
 
 
 class _Shape(NamedTuple):
@@ -200,19 +205,24 @@ def _best_shape(search: _Search, residuals: np.ndarray, n_jumps: int) -> _Shape:
     follows a curve. So neither search would do alone.
     """
     column, weights = search.column, search.weights
+    of_line = _axes(column, column.lines, weights)
+    of_curve = _axes(column, np.hstack([column.lines, column.ramps]), weights)
+    line = _with_jumps(search, of_line, residuals, 0)
     straight, curved = (
-        _with_jumps(search, _axes(column, features, weights), residuals, n_jumps)
-        for features in (column.lines, np.hstack([column.lines, column.ramps]))
+        _with_jumps(search, axes, residuals, n_jumps) for axes in (of_line, of_curve)
     )
     counts, left = column.totals(weights[:, None]), residuals - curved.values[column.places]
     # That of a least-squares weight, for each signal
     variances = _variance(weights[:, None] * left, weights, search.sets) / weights.sum()
 
-    def cost(shape: _Shape) -> float:
+    def cost(shape: _Shape, price: float = search.least) -> float:
         gains = (counts * shape.values**2).sum(axis=0) / variances
-        return 2 * shape.n_axes * len(gains) + search.least * len(shape.jumps) - gains.sum()
+        return 2 * shape.n_axes * len(gains) + price * len(shape.jumps) - gains.sum()
 
-    return min(straight, curved, key=cost)
+    # A column that plainly is no line was not picked by chance, however many others there are.
+    is_plain = cost(line) - cost(curved) > search.least
+    price = search.least_in_column if is_plain else search.least
+    return min(straight, curved, key=lambda shape: cost(shape, price))
 
 
 def _with_jumps(search: _Search, axes: np.ndarray, residuals: np.ndarray, most: int) -> _Shape:

@@ -100,3 +100,15 @@ def test_a_whole_weight_is_that_many_copies_in_groups_too():
     copies = Column(PLACES.repeat(weights), LINE.lines, LINE.ramps)
     expected = jumps(y.repeat(weights), column=copies, discrete=[KINDS.repeat(weights)])
     assert jumps(y, weights=1.0 * weights, discrete=[KINDS]) == expected != []
+
+
+def test_further_columns_do_not_make_a_plain_jump_pass_for_a_curve():
+    ramps = (2.5 * X[:, None] - np.arange(-2.5, 2.5)).clip(0, 1)
+    first, idle = Column(PLACES, X[:, None], ramps), Column(0 * PLACES, 0 * X[:, None], 0 * ramps)
+    rng, weights, n_found = np.random.default_rng(0), np.ones(N), np.zeros(2)
+    for _ in range(10):
+        responses = [Response.of(0.7 * (PLACES > 1500) + rng.normal(size=N), weights)]
+        for index, columns in enumerate([[first], [first] + 99 * [idle]]):
+            found = jumps_overall_and_in_groups(columns, (), responses, True, weights, None)
+            n_found[index] += len(found[0])
+    assert n_found[0] == n_found[1] > 0
