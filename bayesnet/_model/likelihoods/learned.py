@@ -367,7 +367,10 @@ class Learned(Quantities):
             return warped.scaled_means().T
         # A mean would rest on a tail that keeps its prior, and so would always seem to mix.
         typical = self.anchors(self._above(np.array([self.censoring.typical_time])))
-        return warped.scores_above((typical @ warped.levels.T).T)
+        level = (typical @ warped.levels.T).T
+        if self.shock_log_odds == _NO_SHOCKS:  # Even so rare, they would decide the extreme rows.
+            return (warped.locations - level) / np.sqrt(warped.noise.variance)
+        return warped.scores_above(level)
 
     def for_prediction(self, chunk: Chunk) -> Chunk:
         chunk = super().for_prediction(chunk)
