@@ -189,6 +189,20 @@ def test_a_common_row_is_learned_by_minibatches():
         assert each.predict(np.zeros((1, 3)))[0] == pytest.approx(2, abs=0.15)
 
 
+@pytest.mark.parametrize("fee", [0, 5])
+def test_a_common_row_with_one_y_leaves_the_other_rows_their_intervals(fee):
+    rng = np.random.default_rng(0)
+    is_active = rng.random(9000) < 0.7
+    X = rng.gamma(2, size=(9000, 4)) * is_active[:, None]
+    y = fee + is_active * rng.lognormal(0.3 * (X[:, 0] - X[:, 1]), 0.5)
+    with warnings.catch_warnings(action="error", category=MisfitWarning):
+        model = BayesianMLPRegressor(random_state=0).fit(X[:6000], y[:6000])
+    new = 6000 + np.flatnonzero(is_active[6000:])
+    low, high = model.predict_interval(X[new]).T
+    held = np.mean((low <= y[new]) & (y[new] <= high))
+    assert abs(held - 0.9) < allowance(np.sqrt(0.09 / len(new) + 0.09 / is_active[:6000].sum()))
+
+
 def test_slots_give_the_gradient_of_all_the_intercepts():
     X, signal, hidden, _ = customers(400, 3)
     model = regressor(dtype="float64", sampler=AdamLangevin(batch_size=100))
