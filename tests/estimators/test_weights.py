@@ -122,6 +122,15 @@ def test_weights_that_add_up_to_a_population_give_a_fit_and_advice(weight):
     assert np.isfinite(model.predict(X)).all()
 
 
+def test_a_few_heavy_rows_do_not_make_their_values_the_only_ones_possible():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 2))
+    y = X[:, 0] + 0.3 * rng.normal(size=60)
+    with pytest.warns(MisfitWarning, match="divide the weights by their sum"):
+        model = regressor().fit(X[:30], y[:30], np.full(30, 10))
+    assert not np.isin(model.predict_quantiles(X[30:], [0.25, 0.5, 0.75]), y[:30]).any()
+
+
 NOISY = {
     "classes": lambda rng, signal: rng.logistic(signal) > 0,
     "ratings": lambda rng, signal: rng.normal(3 + signal).round().clip(1, 5),

@@ -116,10 +116,10 @@ class Learned(Quantities):
                 options.varies,
             )
         if response.is_censored:
-            shape = Shape.of_censored(response, options.predicts_means)
+            shape = Shape.of_censored(response, options.inputs, options.predicts_means)
             deviation = Marginal.of(response).normal_fit()[1]
         else:
-            shape = Shape.of_exact(tally)
+            shape = Shape.of_exact(tally, Response.of(y, weights), options.inputs)
         least, kind = _least_noise(shape, options.varies), _measure(shape, response.is_censored)
         fitted = cls(*shape[:2], np.array(strays), mean, deviation, options.varies, least, kind)
         if shape.hidden_share > _MOST_HIDDEN:

@@ -29,13 +29,13 @@ class Shape(NamedTuple):
     hidden_share: float = 0.0  # of the rows, that censoring seems to hide beyond all the values
 
     @classmethod
-    def of_exact(cls, tally: Tally) -> Self:
-        is_tie = tally.ties()
+    def of_exact(cls, tally: Tally, response: Response, inputs: np.ndarray) -> Self:
+        is_tie = tally.ties(response.y, response.row_weights, inputs)
         rows = Occupancy.of(pieces := cut(tally, is_tie), tally)
         return cls(pieces, warp_for(pieces, tally, rows), tally, is_tie, rows)
 
     @classmethod
-    def of_censored(cls, response: Response, predicts_means: bool) -> Self:
+    def of_censored(cls, response: Response, inputs: np.ndarray, predicts_means: bool) -> Self:
         """Knots lie among the rows that have an upper end, and ties among the exact ones."""
         y, weights = response.y, response.row_weights
         tally = _located(response)
@@ -43,7 +43,7 @@ class Shape(NamedTuple):
         if (exact_weights := weights * response.is_exact).any():
             exact = Tally.of(y, exact_weights)
             places = np.searchsorted(tally.values, exact.values, "right") - 1
-            repeats[places], is_tie[places] = exact.repeats, exact.ties()
+            repeats[places], is_tie[places] = exact.repeats, exact.ties(y, exact_weights, inputs)
         counted = response.take(np.flatnonzero(weights))
         marginal = Marginal.of(counted)
         pieces = cut(tally, is_tie, hidden := _hidden(counted, tally, marginal.skew_power()))

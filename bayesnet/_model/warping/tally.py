@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from ..._memory import chunks
 from ..data import repeats_of
 
 # Values that are this close, relative to their size, differ only by rounding.
@@ -45,8 +46,27 @@ class Tally:
         shares = np.cumsum(self.weights) / self.weights.sum()
         return float(self.values[np.searchsorted(shares, level - 1e-9)])
 
-    def ties(self) -> np.ndarray:
+    def ties(self, y: np.ndarray, weights: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         """Which values are ties. Zero needs no share, as it is a bound wherever it recurs."""
         is_common = self.weights >= (_TIED_SHARE - 1e-9) * self.weights.sum()
         is_common[[0, -1]] |= self.values[[0, -1]] == 0
-        return is_common & (self.repeats >= _TIED_REPEATS)
+        is_tie = is_common & (self.repeats >= _TIED_REPEATS)
+        # Without a probability of its own, one common row would be squeezed into a spike.
+        stands_out = self.repeats >= _TIED_REPEATS * np.median(self.repeats)
+        for index in np.flatnonzero(is_tie & ~stands_out):
+            holds_it = np.isclose(y, self.values[index], 4 * ROUNDING, 0)
+            is_tie[index] = not _are_copies(inputs, holds_it & (weights > 0), weights > 0)
+        return is_tie
+
+
+def _are_copies(inputs: np.ndarray, chosen: np.ndarray, counted: np.ndarray) -> bool:
+    """Whether the chosen rows, and no others, have one set of inputs.
+
+    Such rows say that those inputs give that y, and not that y tends to take that value. In a small
+    table of heavy rows, every value would otherwise be a tie.
+    """
+    first = inputs[chosen.argmax()]
+    return all(
+        np.array_equal((inputs[rows] == first).all(axis=1) & counted[rows], chosen[rows])
+        for rows in chunks(*inputs.shape)
+    )
